@@ -1,0 +1,58 @@
+import sys
+import time
+
+from d3gp.report.catalogue import FIGURES
+
+# The name of the conda environment that envs/environment.yaml makes; only `--sdm conda` looks at it.
+ENVIRONMENT = "d3gp"
+
+# On a cluster, --jobs limits the jobs; elsewhere, --cores limits the cores.
+ON_CLUSTER = workflow.resource_settings.nodes not in (None, sys.maxsize)
+WIDTH = (workflow.resource_settings.nodes if ON_CLUSTER else workflow.resource_settings.cores) or 1
+
+with plain_messages():
+    STUDY = launch.open_study(workflow.config_settings.configfiles, workflow.config_settings.config)
+    RESULTS, WORK, LEG, LOGS = STUDY.results, STUDY.work, STUDY.leg, STUDY.results / "logs"
+    if workflow.is_main_process:
+        launch.preflight(STUDY, workflow.output_settings.dryrun, WIDTH, ON_CLUSTER)
+
+# Scripts get the validated config. The folders above are named by its hash, so no rule needs it as params.
+config.clear()
+config.update(STUDY.config.model_dump())
+
+# Each step of the loop hangs on the one before, and Snakemake follows that chain by recursion.
+sys.setrecursionlimit(max(sys.getrecursionlimit(), 1000 + 20 * STUDY.config.stop.max_rounds))
+
+
+def settled(checkpoint, **wildcards):
+    """A checkpoint's ticket, and the single points that it orders."""
+    return launch.markers(checkpoint.get(**wildcards).output.ticket)
+
+
+def first_labels(wildcards):
+    return settled(checkpoints.first_batch)
+
+
+def previous_batch(wildcards):
+    step = int(wildcards.step)
+    return settled(checkpoints.bvs_round, step=step - 1) if step else first_labels(wildcards)
+
+
+def last_ticket(wildcards):
+    """Follow the loop to the step that stops it. Asking for a step that has not run yet schedules it."""
+    step = 0
+    while not launch.stops(ticket := checkpoints.bvs_round.get(step=step).output.ticket):
+        step += 1
+    return ticket
+
+
+def labels_to_export(wildcards):
+    return settled(checkpoints.whole_pool) if STUDY.config.label_pool else last_ticket(wildcards)
+
+
+def requested(resource):
+    def for_attempt(wildcards, attempt):
+        cores = workflow.resource_settings.cores
+        return launch.request(STUDY, f"{wildcards.batch}.json", wildcards.key, attempt, cores)[resource]
+
+    return for_attempt

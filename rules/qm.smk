@@ -1,0 +1,47 @@
+rule single_point:
+    """The only rule that goes to a cluster. Its result goes to the store; the output only says so."""
+    input:
+        ticket="{batch}.json",
+    output:
+        settled=touch("{batch}/{key}.done"),
+    log:
+        "{batch}/{key}.log",
+    wildcard_constraints:
+        key="[0-9a-f]{32}",
+    threads: requested("threads")
+    resources:
+        mem_mb=requested("memory_mb"),
+        runtime=requested("minutes"),
+        attempt=lambda wildcards, attempt: attempt,
+        # ORCA starts its own MPI processes: it needs tasks on one node, and no srun around it.
+        mpi=requested("mpi"),
+        tasks=requested("tasks"),
+        cpus_per_task=requested("cpus_per_task"),
+        nodes=1,
+        **launch.slurm_resources(STUDY),
+    retries: STUDY.config.jobs.attempts
+    params:
+        modules=launch.module_commands(STUDY),
+        python=sys.executable,
+    conda:
+        ENVIRONMENT
+    shell:
+        "{params.modules}{params.python:q} -m d3gp.qm.job {input.ticket:q} {wildcards.key}"
+        " --attempt {resources.attempt} --threads {threads} --memory-mb {resources.mem_mb} 2>&1 | tee {log:q} >&2"
+
+
+rule plan:
+    """The budget as a table. A dry run prints the same."""
+    output:
+        table=RESULTS / "plan.csv",
+    log:
+        LOGS / "plan.log",
+    params:
+        width=WIDTH,
+        on_cluster=ON_CLUSTER,
+        asked_at=time.time(),  # the store changes behind Snakemake's back, so a plan is never up to date
+    localrule: True
+    conda:
+        ENVIRONMENT
+    script:
+        "../scripts/plan.py"

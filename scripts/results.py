@@ -1,0 +1,24 @@
+import shutil
+from pathlib import Path
+
+from d3gp.dimers.read import read_own_dimers
+from d3gp.files import write_json
+from d3gp.model import Model
+from d3gp.qm.ticket import read_ticket
+from d3gp.study import results
+from d3gp.study.rounds import Step
+from d3gp.study.study import running
+from d3gp.tables import write_csv
+
+with running(snakemake.config, snakemake.log[0]) as study:
+    output, stop = snakemake.output, read_ticket(snakemake.input.ticket).stop
+    state = Step(study, read_own_dimers(snakemake.input.pool), Path(snakemake.input.features))
+    shutil.copyfile(study.latest_model, output.model)
+    shutil.copyfile(snakemake.input.damping, output.damping)
+    model = Model.load(output.model)
+    predictions = results.predictions_table(state, model)
+    write_csv(Path(output.predictions), predictions)
+    write_csv(Path(output.rounds), results.rounds_table(state, stop))
+    write_csv(Path(output.set_aside), results.set_aside_table(state))
+    write_json(Path(output.summary), results.summary(state, model, predictions, stop))
+    results.announce(state, stop)

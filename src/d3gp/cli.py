@@ -1,0 +1,142 @@
+"""The command line. Each command imports what it needs when it runs, so that `--help` is quick."""
+
+import argparse
+import json
+import sys
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from d3gp import __version__
+from d3gp.errors import InputError, plain_messages, say
+
+if TYPE_CHECKING:
+    from d3gp.dimers.dimer import Dimer
+
+
+def init(arguments: argparse.Namespace) -> None:
+    from d3gp.study_folder import initialise
+
+    initialise(arguments.folder)
+    say(f"Made {arguments.folder}. In it, edit config/config.yaml, then run `snakemake -n` and `snakemake --cores 2`.")
+
+
+def train(arguments: argparse.Namespace) -> None:
+    from d3gp.dispersion.damping import Damping
+    from d3gp.model import Model
+
+    if arguments.output.is_dir() or any(arguments.output.resolve() == p.resolve() for p in _inputs(arguments)):
+        raise InputError(f"{arguments.output} is a folder or one of the inputs. Name a new file, such as model.npz.")
+    if arguments.damping:
+        damping = Damping.load(arguments.damping, arguments.dispersion or "d3bj")
+        if arguments.dispersion not in (None, damping.model):
+            raise InputError(f"{arguments.damping} holds {damping.model} damping. Leave out --dispersion.")
+    else:
+        damping = Damping.published(arguments.functional, arguments.dispersion or "d3bj")
+    options = {name: getattr(arguments, name) for name in ("features", "functional", "reference", "kernel")}
+    model = Model.train(_dimers(arguments), damping=damping, **options)
+    model.save(arguments.output)
+    say(f"Wrote {arguments.output}: {model.features} features on {model.functional}, {damping}.")
+
+
+def predict(arguments: argparse.Namespace) -> None:
+    from d3gp.model import Model
+    from d3gp.tables import csv_text
+
+    _write(csv_text(Model.load(arguments.model).predict(_dimers(arguments))))
+
+
+def select(arguments: argparse.Namespace) -> None:
+    from d3gp.model import Model
+    from d3gp.tables import csv_text
+
+    _write(csv_text(Model.load(arguments.model).select(_dimers(arguments), arguments.n)))
+
+
+def refit(arguments: argparse.Namespace) -> None:
+    from d3gp.dispersion import refit
+    from d3gp.label_checks import require_labels
+
+    if not arguments.cap > 0 or arguments.seed < 0:
+        raise InputError("--cap must be positive, and --seed must not be negative.")
+    found = refit.refit(require_labels(_dimers(arguments)), arguments.objective, arguments.cap, arguments.seed)
+    _write(json.dumps(found, indent=1) + "\n")
+
+
+def inspect(arguments: argparse.Namespace) -> None:
+    from d3gp.files import read_text
+    from d3gp.qm import orca_output
+
+    output = orca_output.parse(read_text(arguments.output, quiet=True))
+    usable = output.status == "ok"
+    # The energies of a failed run stay hidden, so that no script picks them up.
+    shown = {key: value for key, value in asdict(output).items() if usable or not key.endswith("_energy")}
+    _write(json.dumps(shown, indent=1) + "\n")
+    if not usable:
+        raise InputError(f"{arguments.output} is unusable: {output.reason}. Mend the cause and run ORCA again.")
+
+
+def _inputs(arguments: argparse.Namespace) -> list[Path]:
+    return [path for path in (arguments.dimers, arguments.energies, arguments.damping) if path]
+
+
+def _dimers(arguments: argparse.Namespace) -> "list[Dimer]":
+    from d3gp.dimers.read import read_dimers
+
+    return read_dimers(arguments.dimers, arguments.energies, arguments.unit)
+
+
+def _write(text: str) -> None:
+    sys.stdout.buffer.write(text.encode())  # UTF-8, whatever the terminal's locale
+    sys.stdout.flush()
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="d3gp", description="Gaussian-process corrections to dispersion-corrected DFT, in kcal/mol."
+    )
+    parser.add_argument("--version", action="version", version=f"d3gp {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str, model: bool = False, dimers: bool = True) -> argparse.ArgumentParser:
+        added = commands.add_parser(name, help=purpose, description=purpose)
+        added.set_defaults(run=globals()[name])
+        if model:
+            added.add_argument("model", type=Path, metavar="MODEL", help="a model.npz")
+        if dimers:
+            added.add_argument("dimers", type=Path, metavar="DIMERS", help="a structure file, or a folder of them")
+            added.add_argument("--energies", type=Path, metavar="TABLE", help="CSV or xlsx with id, e_dft, e_ref")
+            added.add_argument("--unit", help="of the energies: kcal/mol (default), kJ/mol, eV or hartree")
+        return added
+
+    command("init", "make a study folder for snakemake", dimers=False).add_argument("folder", type=Path, metavar="DIR")
+
+    add = command("train", "fit a model to dimers with e_dft and e_ref").add_argument
+    add("-o", "--output", type=Path, metavar="MODEL", required=True)
+    add("--features", type=str.lower, choices=("pair", "hist", "eig"), default="pair")
+    add("--functional", default="pbe", help="that gave e_dft (default: pbe)")
+    add("--dispersion", type=str.lower, choices=("d3bj", "d3zero", "d4"), help="default: d3bj")
+    add("--damping", type=Path, metavar="FILE", help="JSON, as from `d3gp refit` (default: published damping)")
+    add("--reference", default="unspecified", metavar="TEXT", help="the level of e_ref, for the record")
+    add("--kernel", type=str.lower, choices=("matern12", "matern32"), default="matern12", help="for hist and eig")
+
+    command("predict", "print dispersion, correction, sigma and interaction energy as CSV", model=True)
+
+    add = command("select", "print the dimers to compute next as CSV", model=True).add_argument
+    add("-n", type=int, required=True, metavar="L", help="how many")
+
+    add = command("refit", "refit a1, a2 and s8 of D3(BJ), and print them as JSON").add_argument
+    add("--objective", type=str.lower, choices=("mare", "capped_mare", "mae"), default="mare")
+    add("--cap", type=float, default=0.5, help="of capped_mare, in kcal/mol (default: 0.5)")
+    add("--seed", type=int, default=1)
+
+    add = command("inspect", "print the energies of an ORCA output, or why it is unusable", dimers=False).add_argument
+    add("output", type=Path, metavar="OUTPUT")
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    arguments = _parser().parse_args(argv)
+    with plain_messages():
+        arguments.run(arguments)

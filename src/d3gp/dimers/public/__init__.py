@@ -1,0 +1,1 @@
+"""Benchmark sets that others computed: where they live and how to read them."""

@@ -1,0 +1,1 @@
+"""Dispersion corrections, the features built on geometry, and the refit of the damping."""

@@ -1,0 +1,1 @@
+"""Regression, optimisation and selection on arrays. No chemistry lives here."""

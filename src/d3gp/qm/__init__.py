@@ -1,0 +1,1 @@
+"""Single points: how they are described, run, stored, combined and costed."""

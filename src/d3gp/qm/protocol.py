@@ -1,0 +1,96 @@
+"""From a dimer to its single points, and from their energies to interaction energies."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from d3gp.dimers.dimer import Dimer, Molecule
+from d3gp.qm.basis_names import cardinal_number
+from d3gp.qm.single_point import Atom, Energies, Level, SinglePoint
+from d3gp.units import KCAL_PER_HARTREE
+
+PARTS = ("ab", "a", "b")
+
+# The SCF and the correlation part of an interaction energy, in kcal/mol.
+Components = tuple[float, float]
+
+
+def extrapolate_scf(small: float, large: float, exponent: float, step: int = 1) -> float:
+    """The limit of E(X) = E + A exp(-exponent X), from cardinal numbers `step` apart."""
+    return large + (large - small) / math.expm1(exponent * step)
+
+
+def extrapolate_correlation(small: float, large: float, cardinals: tuple[int, int], exponent: float) -> float:
+    """The limit of E(X) = E + A X^-exponent."""
+    return large + (large - small) / ((cardinals[1] / cardinals[0]) ** exponent - 1)
+
+
+def interaction(ab: Energies, a: Energies, b: Energies) -> Components:
+    return (
+        (ab.scf - a.scf - b.scf) * KCAL_PER_HARTREE,
+        (ab.correlation - a.correlation - b.correlation) * KCAL_PER_HARTREE,
+    )
+
+
+@dataclass(frozen=True)
+class Reference:
+    """One level, or two to extrapolate from; a composite adds the difference of two more."""
+
+    series: tuple[Level, ...]
+    correction: tuple[Level, Level] | None = None  # coupled cluster and MP2, in one small basis
+    hf_exponent: float = 1.63
+    correlation_exponent: float = 3.0
+
+    @property
+    def levels(self) -> tuple[Level, ...]:
+        return self.series + (self.correction or ())
+
+    def energy(self, components: Mapping[str, Components]) -> float:
+        """The reference interaction energy, from the components of each level by name."""
+        scf, correlation = components[str(self.series[-1])]
+        if len(self.series) == 2:
+            small_scf, small_correlation = components[str(self.series[0])]
+            low, high = (cardinal_number(level.basis) or 0 for level in self.series)
+            scf = extrapolate_scf(small_scf, scf, self.hf_exponent, high - low)
+            correlation = extrapolate_correlation(
+                small_correlation, correlation, (low, high), self.correlation_exponent
+            )
+        if self.correction:
+            coupled_cluster, mp2 = (components[str(level)][1] for level in self.correction)
+            correlation += coupled_cluster - mp2
+        return scf + correlation
+
+    def __str__(self) -> str:
+        name = str(self.series[0])
+        if len(self.series) == 2:
+            name = f"{name.partition('/')[0]}/CBS({self.series[0].basis}, {self.series[1].basis})"
+        return f"{name} + {self.correction[0]} correction" if self.correction else name
+
+
+@dataclass(frozen=True)
+class Protocol:
+    dft: Level
+    reference: Reference
+    counterpoise: bool = True
+
+    @property
+    def levels(self) -> list[Level]:
+        return list(dict.fromkeys((self.dft, *self.reference.levels)))
+
+    def single_points(self, dimer: Dimer) -> dict[Level, tuple[SinglePoint, ...]]:
+        """For each level: the dimer, monomer A and monomer B."""
+        ab, a, b = (_atoms(molecule) for molecule in (dimer.whole, *dimer.monomers))
+        return {
+            level: (
+                SinglePoint(level, ab, (), dimer.charge_a + dimer.charge_b),
+                SinglePoint(level, a, b if self.counterpoise else (), dimer.charge_a),
+                SinglePoint(level, b, a if self.counterpoise else (), dimer.charge_b),
+            )
+            for level in self.levels
+        }
+
+
+def _atoms(molecule: Molecule) -> tuple[Atom, ...]:
+    # Eight decimals survive a trip through an XYZ file; adding 0.0 turns -0.0 into 0.0.
+    rows = (molecule.positions.round(8) + 0.0).tolist()
+    return tuple((symbol, x, y, z) for symbol, (x, y, z) in zip(molecule.symbols, rows, strict=True))

@@ -1,0 +1,85 @@
+"""The description of one calculation, and its result. QM jobs import this, so it stays light."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from d3gp.files import digest
+
+WAVE_FUNCTION_METHODS = ("mp2", "ccsd(t)", "dlpno-ccsd(t)", "dlpno-ccsd(t1)")
+
+Atom = tuple[str, float, float, float]
+
+
+class CalculationError(RuntimeError):
+    """This calculation failed; others may well succeed."""
+
+
+class SetupError(RuntimeError):
+    """A fault that would hit every calculation, such as a missing program or a full disk."""
+
+
+@dataclass(frozen=True)
+class Level:
+    """A level of theory. `settings` holds all else that decides the energy."""
+
+    engine: str
+    method: str
+    basis: str
+    settings: dict[str, Any] = field(default_factory=dict, hash=False)
+
+    @property
+    def kind(self) -> str:
+        return self.method if self.method in WAVE_FUNCTION_METHODS else "dft"
+
+    @property
+    def correlated(self) -> bool:
+        return self.kind != "dft"
+
+    def __str__(self) -> str:
+        fitted = "df-" if self.kind != "dft" and self.settings.get("density_fitting") else ""
+        return f"{fitted}{self.method}/{self.basis}"
+
+
+@dataclass(frozen=True)
+class SinglePoint:
+    """Real atoms and ghosts (basis functions without nucleus or electrons), in ångström."""
+
+    level: Level
+    atoms: tuple[Atom, ...]
+    ghosts: tuple[Atom, ...] = ()
+    charge: int = 0
+    multiplicity: int = 1
+
+    def to_dict(self) -> dict[str, Any]:
+        return vars(self) | {"level": vars(self.level)}
+
+    @classmethod
+    def from_dict(cls, content: dict[str, Any]) -> "SinglePoint":
+        atoms, ghosts = (tuple(tuple(atom) for atom in content[part]) for part in ("atoms", "ghosts"))
+        return cls(Level(**content["level"]), atoms, ghosts, content["charge"], content["multiplicity"])
+
+    @property
+    def key(self) -> str:
+        """Its name in the store. Changing how this is computed orphans every stored result."""
+        return digest(self.to_dict())[:32]
+
+
+@dataclass(frozen=True)
+class Energies:
+    """Total energies in hartree, without any dispersion correction."""
+
+    scf: float
+    correlation: float
+    engine_version: str
+
+
+@dataclass(frozen=True)
+class Machine:
+    """What a calculation may use. None of it changes the energy."""
+
+    threads: int
+    memory_mb: int
+    scratch: Path
+    archive: Path  # where an engine keeps its input and output
+    orca: str = "orca"

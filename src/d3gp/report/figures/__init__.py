@@ -1,0 +1,1 @@
+"""One module per figure: `numbers` computes its table, and `draw` draws that table."""

@@ -1,0 +1,1 @@
+"""The stages of a study, as plain functions that the workflow calls."""

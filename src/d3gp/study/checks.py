@@ -1,0 +1,91 @@
+"""Choices in a config that turn out impossible once the pool is known."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from ase.data import chemical_symbols
+
+from d3gp.config import DataSet
+from d3gp.dimers.dimer import Dimer
+from d3gp.dispersion.damping import Damping
+from d3gp.errors import InputError, located, some
+from d3gp.label_checks import check_units
+from d3gp.limits import MAX_TRAINING, require_at_most
+from d3gp.qm.single_point import Level
+from d3gp.study.history import draw_roles
+from d3gp.study.levels import protocol_of
+from d3gp.study.reference_data import read_provenance
+from d3gp.study.study import Study
+
+_DOUBLE_HYBRID = re.compile(r"b2.*plyp|mpw2|dsd|pwpb95|xyg|dh$|pbe0-?2")
+_KRYPTON = 36
+
+
+def fixed_damping(study: Study) -> Damping:
+    """The damping of a study that does not refit it."""
+    dispersion = study.config.dispersion
+    if dispersion.damping:
+        return Damping.load(dispersion.damping, dispersion.model)
+    return Damping.published(study.config.dft.functional, dispersion.model)
+
+
+def check_study(study: Study, pool: Sequence[Dimer], complete: bool = True) -> None:
+    """`complete` is false while a public set is still to be downloaded."""
+    config = study.config
+    if not config.refit.enabled:
+        with located("dispersion"):
+            fixed_damping(study)
+    if study.replays:
+        _check_replay(study, pool)
+    else:
+        protocol = protocol_of(config)
+        numbers = sorted({number for dimer in pool for number in dimer.numbers.tolist()})
+        for level in protocol.levels:
+            with located("dft" if level == protocol.dft else "reference"):
+                _check_level(level, numbers)
+    if complete:
+        roles = draw_roles(config, pool)
+        most = min(len(roles.training) + config.stop.max_rounds * config.learning.batch_size, len(pool))
+        require_at_most(most, MAX_TRAINING, "training dimers", "Lower stop.max_rounds or learning.batch_size.")
+        subsets = sorted({dimer.subset for dimer in pool})
+        for role in ("train", "near", "far"):
+            if (name := getattr(config.figures, role)) and name not in subsets:
+                raise InputError(f"figures.{role}: there is no set {name!r}. Choose from {some(subsets)}.")
+
+
+def _check_replay(study: Study, pool: Sequence[Dimer]) -> None:
+    if unknown := [dimer.id for dimer in pool if not dimer.labelled]:
+        raise InputError(f"labels: replay needs e_dft and e_ref of every dimer, and {some(unknown)} lack one.")
+    for entry in study.config.dimers:
+        functional = read_provenance(Path(entry.path))["functional"] if isinstance(entry, DataSet) else None
+        if functional not in (None, study.config.dft.functional):
+            raise InputError(f"dft.functional: the data to replay were computed with {functional}. Name that one.")
+    if pool:
+        check_units(pool)
+
+
+def _check_level(level: Level, numbers: list[int]) -> None:
+    if level.engine == "orca":  # ORCA itself judges its keywords, in the first job
+        if numbers and numbers[-1] > _KRYPTON and "def2" not in level.basis:
+            raise InputError(
+                f"{chemical_symbols[numbers[-1]]} needs a core potential. With ORCA, choose def2 basis sets."
+            )
+        return
+    from d3gp.qm.pyscf_basis import orbital_basis
+
+    for number in numbers:
+        orbital_basis(level.basis, chemical_symbols[number])
+    if level.kind == "dft":
+        _check_pyscf_functional(level.method)
+
+
+def _check_pyscf_functional(name: str) -> None:
+    from pyscf.dft import libxc
+
+    if _DOUBLE_HYBRID.search(name):
+        raise InputError(f"PySCF would leave out the MP2 part of the double hybrid {name}. Use engine: orca.")
+    try:
+        libxc.parse_xc(name)
+    except (KeyError, ValueError, NotImplementedError, IndexError):
+        raise InputError(f"PySCF has no functional {name!r}. Use a Libxc name, such as pbe or b3lyp.") from None

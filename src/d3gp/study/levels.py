@@ -1,0 +1,47 @@
+"""The levels of theory that a config asks for."""
+
+from typing import Any
+
+from d3gp.config import Config, Dft
+from d3gp.config import Reference as ReferenceSettings
+from d3gp.qm.basis_names import orca_correlation_fit, pyscf_fitting_sets
+from d3gp.qm.protocol import Protocol, Reference
+from d3gp.qm.single_point import Level
+
+
+def protocol_of(config: Config) -> Protocol:
+    return Protocol(_dft_level(config.dft), _reference(config.reference), config.counterpoise)
+
+
+def _dft_level(dft: Dft) -> Level:
+    settings: dict[str, Any] = {"density_fitting": dft.density_fitting, "grid": dft.grid}
+    if dft.engine == "orca":
+        settings["keywords"] = sorted(dft.keywords)
+    if dft.density_fitting:
+        settings["scf_fit"] = "def2/j" if dft.engine == "orca" else pyscf_fitting_sets(dft.basis)[0]
+    return Level(dft.engine, dft.functional, dft.basis, settings)
+
+
+def _reference(reference: ReferenceSettings) -> Reference:
+    def level(method: str, basis: str, fitted_by_default: bool) -> Level:
+        fitted = fitted_by_default if reference.density_fitting is None else reference.density_fitting
+        settings: dict[str, Any] = {"frozen_core": reference.frozen_core}
+        if reference.engine == "orca":
+            settings |= {"density_fitting": fitted and method == "mp2", "keywords": sorted(reference.keywords)}
+            if settings["density_fitting"] or method.startswith("dlpno"):
+                settings["correlation_fit"] = orca_correlation_fit(basis)
+        else:
+            settings["density_fitting"] = fitted
+            if fitted:
+                settings["scf_fit"], settings["correlation_fit"] = pyscf_fitting_sets(basis)
+        return Level(reference.engine, method, basis, settings)
+
+    small = reference.correction_basis
+    method = "mp2" if small else reference.method
+    return Reference(
+        series=tuple(level(method, basis, method == "mp2") for basis in reference.basis),
+        # Both halves of the correction are fitted alike, so that the fitting error cancels.
+        correction=(level(reference.method, small, False), level("mp2", small, False)) if small else None,
+        hf_exponent=reference.hf_exponent,
+        correlation_exponent=reference.correlation_exponent,
+    )

@@ -1,0 +1,110 @@
+"""The pool: every dimer that the config's sets describe."""
+
+import os
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from d3gp import config as schema
+from d3gp.dimers import set_checks
+from d3gp.dimers.dimer import Dimer, Molecule
+from d3gp.dimers.public.s66x8 import s13x8_compositions
+from d3gp.dimers.read import read_conformers, read_dimers, read_own_dimers
+from d3gp.dimers.sampling import Conformers, Sampler
+from d3gp.dimers.xyz import xyz_text
+from d3gp.errors import InputError, located
+from d3gp.files import digest, write_atomically
+from d3gp.limits import MAX_POOL, require_at_most
+from d3gp.public_sets import PublicSet, official_name
+from d3gp.study.reference_data import read_reference_data
+from d3gp.study.study import Study
+
+Sampled = schema.RotaSet | schema.ConfSet | schema.CurveSet
+
+
+def public_set(study: Study, entry: schema.PublicSet) -> PublicSet:
+    return PublicSet(official_name(entry.name), study.config.dft.functional if study.replays else None, entry.revision)
+
+
+def public_sets(study: Study) -> list[PublicSet]:
+    return [public_set(study, entry) for entry in study.config.dimers if isinstance(entry, schema.PublicSet)]
+
+
+def build_pool(study: Study) -> list[Dimer]:
+    """Needs the public sets in the cache. Keeps sampled geometries in the store."""
+    return _gathered(study, draft=False)[0]
+
+
+def draft_pool(study: Study) -> tuple[list[Dimer], list[str]]:
+    """The pool as far as it is known offline, and the public sets that it lacks. Writes nothing."""
+    if study.pool_file.exists():
+        return read_own_dimers(study.pool_file), []
+    return _gathered(study, draft=True)
+
+
+def _gathered(study: Study, draft: bool) -> tuple[list[Dimer], list[str]]:
+    planned = sum(getattr(entry, "count", 0) for entry in study.config.dimers)
+    require_at_most(planned, MAX_POOL, "dimers in the pool", "Lower the counts.")
+    pool, absent = [], []
+    for number, entry in enumerate(study.config.dimers, 1):
+        with located(f"dimers, entry {number}"):
+            if isinstance(entry, schema.PublicSet):
+                dimers = _public(study, public_set(study, entry), draft)
+                absent += [] if dimers else [entry.name]
+            elif isinstance(entry, schema.FileSet):
+                found = read_dimers(entry.path, entry.energies, entry.unit)
+                dimers = [replace(d, subset=entry.name or d.subset or Path(entry.path).stem) for d in found]
+            elif isinstance(entry, schema.DataSet):
+                dimers = read_reference_data(Path(entry.path)).dimers
+            else:
+                dimers = _sampled(study, entry, keep=not draft)
+        pool += dimers
+    require_at_most(len(pool), MAX_POOL, "dimers in the pool", "Split the study.")
+    with located("dimers"):
+        set_checks.require_unique_ids(pool)
+    return pool, absent
+
+
+def _public(study: Study, public: PublicSet, draft: bool) -> list[Dimer]:
+    if not draft:
+        return public.read(study.downloads)
+    mirror = os.environ.get("D3GP_MIRROR") or study.config.mirror
+    for folder in (study.downloads, *([Path(mirror)] if mirror else [])):  # a mirror is laid out like the cache
+        if public.is_cached(folder) and not study.replays:
+            return public.read(folder)
+    return s13x8_compositions() if public.name == "S13x8" and not study.replays else []
+
+
+def _sampled(study: Study, entry: Sampled, keep: bool) -> list[Dimer]:
+    """RDKit's conformers differ between platforms and versions, so geometries once made are kept."""
+    monomers = [study.config.monomers[name] for name in (entry.a, entry.b)]
+    sources = [(m.smiles, m.charge, Path(m.file).read_bytes().hex() if m.file else None) for m in monomers]
+    kept = study.store.folder / "geometries" / f"{digest([entry.model_dump(), sources, study.config.seed])[:32]}.xyz"
+    if kept.exists():
+        return read_own_dimers(kept)
+    sampler = Sampler(entry.name, f"{entry.a}-{entry.b}", study.config.seed, entry.min_contact)
+    (a, conformers_a), (b, conformers_b) = (_monomer(study, name) for name in (entry.a, entry.b))
+    if isinstance(entry, schema.RotaSet):
+        dimers = sampler.rota(a, b, entry.distances, entry.count)
+    elif isinstance(entry, schema.ConfSet):
+        dimers = sampler.conf(conformers_a, conformers_b, entry.distance, entry.count)
+    else:
+        dimers = sampler.curve(a, b, entry.distances)
+    if keep:
+        write_atomically(kept, xyz_text(dimers))
+    return dimers
+
+
+def _monomer(study: Study, name: str) -> tuple[Molecule, Conformers]:
+    """Its geometry for ROTA and curves, and its source of conformers for CONF."""
+    monomer = study.config.monomers[name]
+    with located(f"monomers.{name}"):
+        if monomer.smiles is None:
+            frames = read_conformers(Path(monomer.file or ""), monomer.charge)
+            return frames[0], lambda rng: frames[rng.integers(len(frames))]
+        from d3gp.dimers import smiles  # RDKit loads only where it is needed
+
+        molecule = smiles.most_stable_conformer(monomer.smiles)
+        if monomer.charge not in (None, molecule.charge):
+            raise InputError(f"its SMILES has the charge {molecule.charge}. Write charges in the SMILES, as in [OH-].")
+        return molecule, partial(smiles.random_conformer, monomer.smiles)

@@ -1,0 +1,127 @@
+"""A study: its config, and where its files lie."""
+
+import hashlib
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stderr
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import IO, Any
+
+from d3gp import __version__
+from d3gp.config import Config, DataSet, FileSet
+from d3gp.errors import InputError, plain_messages
+from d3gp.files import digest, read_bytes
+from d3gp.qm.store import Store
+from d3gp.qm.ticket import Faults
+
+# Changing any of these starts the selection afresh. All other keys continue it.
+_DEFINING_KEYS = {
+    "seed": True,
+    "monomers": True,
+    "dimers": True,
+    "labels": True,
+    "counterpoise": True,
+    "dft": True,
+    "reference": True,
+    "dispersion": True,
+    "refit": True,
+    "learning": {"features", "kernel", "noise", "hist_edges", "eig_spectrum", "initial", "validation"},
+}
+
+
+@dataclass(frozen=True)
+class Study:
+    config: Config
+
+    @property
+    def results(self) -> Path:
+        return Path("results", self.config.name)
+
+    @cached_property
+    def work(self) -> Path:
+        """Named by all that decides which dimers are picked, so that nothing stale is ever reused."""
+        defining = self.config.model_dump(include=_DEFINING_KEYS, exclude_defaults=True)  # type: ignore[arg-type]
+        return self.results / "work" / digest([defining, [_fingerprint(p) for p in self._input_paths]])[:12]
+
+    @cached_property
+    def leg(self) -> Path:
+        """The tickets under today's settings. New settings make a new leg, which continues the history."""
+        return self.work / "legs" / digest([self.config.model_dump(exclude={"figures"}), __version__])[:8]
+
+    @property
+    def pool_file(self) -> Path:
+        return self.work / "pool.xyz"
+
+    @property
+    def history_file(self) -> Path:
+        return self.work / "history.json"
+
+    @property
+    def latest_model(self) -> Path:
+        return self.work / "latest_model.npz"
+
+    @property
+    def features_folder(self) -> Path:
+        return self.work / "features"
+
+    @property
+    def store(self) -> Store:
+        return Store(Path(self.config.store).expanduser())
+
+    @property
+    def downloads(self) -> Path:
+        return Path(self.config.downloads).expanduser()
+
+    @property
+    def faults(self) -> Faults:
+        return Faults(self.results, self.config.retry)
+
+    @property
+    def replays(self) -> bool:
+        return self.config.labels == "replay"
+
+    @property
+    def uses_public_sets(self) -> bool:
+        return any(entry.kind == "public" for entry in self.config.dimers)
+
+    @property
+    def _input_paths(self) -> list[Path]:
+        names = [monomer.file for monomer in self.config.monomers.values()] + [self.config.dispersion.damping]
+        for entry in self.config.dimers:
+            names += [entry.path] if isinstance(entry, FileSet | DataSet) else []
+            names += [entry.energies] if isinstance(entry, FileSet) else []
+        return [Path(name) for name in names if name]
+
+
+def _fingerprint(path: Path) -> str:
+    if not path.exists():
+        raise InputError(f"the config names {path}, which does not exist. Paths start from the study's folder.")
+    files = sorted(f for f in path.glob("[!.]*") if f.is_file() and f.suffix != ".md") if path.is_dir() else [path]
+    return digest([(file.name, hashlib.sha256(read_bytes(file)).hexdigest()) for file in files])
+
+
+class _Tee:
+    def __init__(self, *streams: IO[str]) -> None:
+        self.streams = streams
+
+    def write(self, text: str) -> int:
+        for stream in self.streams:
+            stream.write(text)
+        return len(text)
+
+    def flush(self) -> None:
+        for stream in self.streams:
+            stream.flush()
+
+
+@contextmanager
+def running(config: dict[str, Any], log: str) -> Iterator[Study]:
+    """The frame of every script: messages go to standard error and to the log, without tracebacks."""
+    with Path(log).open("w", encoding="utf-8") as handle, redirect_stderr(_Tee(sys.stderr, handle)), plain_messages():
+        try:
+            yield Study(Config.model_validate(config))
+        except InputError as error:
+            handle.write(f"error: {error}\n")
+            raise
