@@ -19,6 +19,7 @@ rule all:
     default_target: True
     input:
         report=rules.report.output.page,
+        loop=last_ticket,
 
 
 onstart:

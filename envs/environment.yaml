@@ -1,9 +1,26 @@
 # For conda users:
 #   conda env create -f envs/environment.yaml && conda activate d3gp && pip install --no-deps .
 name: d3gp
-channels: [conda-forge, nodefaults]
+channels: [conda-forge, bioconda, nodefaults]
 dependencies:
-  - python=3.11
+  - python>=3.11
   - pip
-  - pip:
-      - -r requirements.txt
+  - ase>=3.23
+  - dftd3-python>=1.2
+  - dftd4-python>=3.7
+  - jinja2>=3.1
+  - matplotlib-base>=3.9
+  - numpy>=2.2
+  - openpyxl>=3.1
+  - pandas>=2.2
+  - pydantic>=2.8
+  - pyscf>=2.14
+  - pyyaml>=6.0
+  - rdkit>=2024.3
+  - requests>=2.32
+  - scikit-learn>=1.6
+  - scipy>=1.15
+  - snakemake-minimal>=9.21.1
+  - snakemake-executor-plugin-slurm>=2.8
+  - tomli>=2.0
+  - tqdm>=4.66

@@ -1,14 +1,14 @@
+import os
 import sys
 import time
 
 from d3gp.report.catalogue import FIGURES
 
-# The name of the conda environment that envs/environment.yaml makes; only `--sdm conda` looks at it.
-ENVIRONMENT = "d3gp"
+ENVIRONMENT = "../envs/environment.yaml"  # used only with --sdm conda
 
 # On a cluster, --jobs limits the jobs; elsewhere, --cores limits the cores.
 ON_CLUSTER = workflow.resource_settings.nodes not in (None, sys.maxsize)
-WIDTH = (workflow.resource_settings.nodes if ON_CLUSTER else workflow.resource_settings.cores) or 1
+WIDTH = (workflow.resource_settings.nodes if ON_CLUSTER else workflow.resource_settings.cores) or os.cpu_count()
 
 with plain_messages():
     STUDY = launch.open_study(workflow.config_settings.configfiles, workflow.config_settings.config)
@@ -50,8 +50,16 @@ def labels_to_export(wildcards):
     return settled(checkpoints.whole_pool) if STUDY.config.label_pool else last_ticket(wildcards)
 
 
+def up_to_date(target):
+    """A stamp that a new leg lacks. Without it, Snakemake would accept the target's outputs from the old one."""
+    return touch(LEG / f"{target}.done")
+
+
 def requested(resource):
     def for_attempt(wildcards, attempt):
+        if attempt > 1 and STUDY.faults.halt_file.exists():
+            # A fault that hits every job: without retries, the next failure ends the run.
+            workflow.get_rule("single_point").restart_times = 0
         cores = workflow.resource_settings.cores
         return launch.request(STUDY, f"{wildcards.batch}.json", wildcards.key, attempt, cores)[resource]
 

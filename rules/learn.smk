@@ -62,6 +62,7 @@ rule export:
         labels=labels_to_export,
     output:
         data=directory(RESULTS / "export"),
+        current=up_to_date("export"),
     log:
         LOGS / "export.log",
     localrule: True

@@ -3,7 +3,7 @@ rule single_point:
     input:
         ticket="{batch}.json",
     output:
-        settled=touch("{batch}/{key}.done"),
+        settled="{batch}/{key}.done",
     log:
         "{batch}/{key}.log",
     wildcard_constraints:
@@ -28,6 +28,7 @@ rule single_point:
     shell:
         "{params.modules}{params.python:q} -m d3gp.qm.job {input.ticket:q} {wildcards.key}"
         " --attempt {resources.attempt} --threads {threads} --memory-mb {resources.mem_mb} 2>&1 | tee {log:q} >&2"
+        " && touch {output.settled:q}"
 
 
 rule plan:

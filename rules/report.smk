@@ -74,9 +74,11 @@ rule figures:
     input:
         figures=expand(rules.figure.output, figure=FIGURES),
         page=rules.report.output.page,
+        labels=labels_to_export,
     output:
         numbers=RESULTS / "figures" / "claims.csv",
         page=RESULTS / "figures" / "claims.md",
+        current=up_to_date("figures"),
     log:
         LOGS / "figures.log",
     localrule: True

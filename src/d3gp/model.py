@@ -20,7 +20,7 @@ from d3gp.errors import InputError, some, warn
 from d3gp.files import digest
 from d3gp.label_checks import require_labels
 from d3gp.learning import bvs
-from d3gp.learning.calibration import Calibration, calibrate
+from d3gp.learning.calibration import Calibration, Committee, calibrated
 from d3gp.learning.gp import GaussianProcess, chunks
 from d3gp.learning.matern import KERNELS, PAPER_NOISE, MaternKernel, fit_matern
 from d3gp.learning.mixture import MixtureKernel, fit_mixture, splits_of
@@ -33,16 +33,6 @@ FORMAT = 1
 _UNSEEN_DISPERSION, _UNSEEN_CLASSICAL = 0.5, 0.2
 
 
-@dataclass(frozen=True)
-class _Head:
-    process: GaussianProcess
-    calibration: Calibration
-
-    def predict(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        mean, variance = self.process.predict(x)
-        return mean, self.calibration.sigma(variance, self.process.kernel.variance(x))
-
-
 @dataclass(frozen=True, eq=False)
 class Model:
     """Make one with `train` or `load`.
@@ -52,8 +42,8 @@ class Model:
     """
 
     featurizer: Featurizer
-    geometric: _Head
-    informed: _Head | None  # pair features only: it also reads the DFT energy
+    geometric: Committee  # of one GP, which reads geometry alone
+    informed: Committee | None  # pair features only: that GP, and one that also reads the DFT energy
     functional: str
     reference: str
     data_digest: str
@@ -66,6 +56,11 @@ class Model:
     @property
     def damping(self) -> Damping:
         return self.featurizer.damping
+
+    @property
+    def process(self) -> GaussianProcess:
+        """The GP that reads geometry alone."""
+        return self.geometric.processes[0]
 
     @classmethod
     def train(
@@ -100,19 +95,20 @@ class Model:
         if featurizer.pair:
             systems = np.array([dimer.system for dimer in training.dimers])
             x = _with_dft(training).astype(np.float32).astype(float)  # as the model file will hold it
-            geometric, informed = (
-                _pair_head(MixtureKernel(featurizer.pair.blocks, AMPLITUDES + dft, dft), x, training.residual, systems)
-                for dft in (False, True)
-            )
+            shapes = (MixtureKernel(featurizer.pair.blocks, AMPLITUDES + dft, dft) for dft in (False, True))
+            processes = tuple(fit_mixture(shape, x, training.residual, systems) for shape in shapes)
+            geometric, informed = (calibrated(processes[:count], splits_of(systems)) for count in (1, 2))
         else:
-            geometric = _Head(fit_matern(training.x, training.residual, kernel, noise), Calibration())
+            geometric = Committee((fit_matern(training.x, training.residual, kernel, noise),))
         seen = frozenset().union(*map(_chemistry, training.dimers))
         return cls(featurizer, geometric, informed, functional, reference, data_digest(training.dimers), seen)
 
     def predict(self, dimers: Sequence[Dimer]) -> pd.DataFrame:
         """Columns id, e_disp, correction, sigma and e_int (NaN without `e_dft`), in kcal/mol."""
         self.warn_of_unseen(dimers)
-        parts = [self.predict_described(self.featurizer.describe(dimers[rows])) for rows in chunks(len(dimers))]
+        parts = [
+            self.predict_described(self.featurizer.describe(dimers[rows])) for rows in chunks(len(dimers))
+        ]
         return pd.concat(parts, ignore_index=True)
 
     def predict_described(self, described: Described) -> pd.DataFrame:
@@ -120,18 +116,20 @@ class Model:
         informed = ~np.isnan(e_dft) & (self.informed is not None)
         correction, sigma = np.empty(len(e_dft)), np.empty(len(e_dft))
         for rows in chunks(len(e_dft)):
-            for head, uses_dft in ((self.geometric, False), (self.informed, True)):
+            for committee, uses_dft in ((self.geometric, False), (self.informed, True)):
                 at = np.flatnonzero(informed[rows] == uses_dft) + rows.start
-                if head and len(at):
+                if committee and len(at):
                     part = described.subset(at.tolist())
-                    correction[at], sigma[at] = head.predict(_with_dft(part) if uses_dft else part.x)
+                    correction[at], sigma[at] = committee.predict(_with_dft(part) if uses_dft else part.x)
         unfamiliar = [bool(self._unseen(dimer)) for dimer in described.dimers]
         return pd.DataFrame(
             {
                 "id": [dimer.id for dimer in described.dimers],
                 "e_disp": described.e_disp,
                 "correction": correction,
-                "sigma": np.hypot(sigma, self._widening(described) * unfamiliar) if any(unfamiliar) else sigma,
+                "sigma": np.hypot(sigma, self._widening(described) * unfamiliar)
+                if any(unfamiliar)
+                else sigma,
                 "e_int": e_dft + described.e_disp + correction,
             }
         )
@@ -142,10 +140,12 @@ class Model:
             raise InputError(f"cannot select {count} dimers. Ask for at least one.")
         self.warn_of_unseen(dimers)
         chosen = list(islice(self.picks(self.featurizer.describe(dimers)), count))
-        return pd.DataFrame({"id": [dimers[row].id for row, _ in chosen], "sigma": [sigma for _, sigma in chosen]})
+        return pd.DataFrame(
+            {"id": [dimers[row].id for row, _ in chosen], "sigma": [sigma for _, sigma in chosen]}
+        )
 
     def picks(self, pool: Described, excluded: np.ndarray | None = None) -> Iterator[tuple[int, float]]:
-        process, calibration = self.geometric.process, self.geometric.calibration
+        process, calibration = self.process, self.geometric.calibration
         prior, widening = process.kernel.variance(pool.x), self._widening(pool)
         unseen = {row: news for row, dimer in enumerate(pool.dimers) if (news := self._unseen(dimer))}
 
@@ -165,7 +165,7 @@ class Model:
         if not self.featurizer.pair:  # hist and eig keep the paper's sigma
             return np.zeros(len(described.x))
         classical = np.abs(described.x[:, -AMPLITUDES:]).sum(axis=1)
-        prior = np.sqrt(self.geometric.process.kernel.variance(described.x))
+        prior = np.sqrt(self.process.kernel.variance(described.x))
         return prior + _UNSEEN_DISPERSION * np.abs(described.e_disp) + _UNSEEN_CLASSICAL * classical
 
     def warn_of_unseen(self, dimers: Sequence[Dimer]) -> None:
@@ -180,18 +180,21 @@ class Model:
 
     def save(self, path: str | Path) -> None:
         settings, arrays = self.featurizer.to_parts()
-        heads = [head for head in (self.geometric, self.informed) if head]
+        committees = [committee for committee in (self.geometric, self.informed) if committee]
         header = {
             "d3gp_version": __version__,
             "features": settings,
-            "heads": [{"kernel": vars(h.process.kernel), "calibration": asdict(h.calibration)} for h in heads],
+            "kernels": [vars(process.kernel) for process in committees[-1].processes],
+            "calibrations": [asdict(committee.calibration) for committee in committees],
             "functional": self.functional,
             "reference": self.reference,
             "data_digest": self.data_digest,
             "seen": sorted(self.seen),
         }
-        x, y = self.geometric.process.x, self.geometric.process.y
-        archive.save(Path(path), FORMAT, header, arrays | {"x": x.astype(np.float32) if self.informed else x, "y": y})
+        x, y = self.process.x, self.process.y
+        archive.save(
+            Path(path), FORMAT, header, arrays | {"x": x.astype(np.float32) if self.informed else x, "y": y}
+        )
 
     @classmethod
     def load(cls, path: str | Path) -> "Model":
@@ -199,17 +202,24 @@ class Model:
             featurizer = Featurizer.from_parts(header["features"], arrays)
             kernel: Any = MixtureKernel if featurizer.pair else MaternKernel
             x, y = arrays["x"].astype(float), arrays["y"].reshape(len(arrays["x"]))
+            processes = tuple(GaussianProcess(kernel(**fields), x, y) for fields in header["kernels"])
             geometric, *informed = (
-                _Head(GaussianProcess(kernel(**head["kernel"]), x, y), Calibration(**head["calibration"]))
-                for head in header["heads"]
+                Committee(processes[:count], Calibration(**fields))
+                for count, fields in enumerate(header["calibrations"], 1)
             )
-            functional, reference, trained_on = (header[key] for key in ("functional", "reference", "data_digest"))
+            functional, reference, trained_on = (
+                header[key] for key in ("functional", "reference", "data_digest")
+            )
             seen = frozenset(header["seen"])
-            return cls(featurizer, geometric, next(iter(informed), None), functional, reference, trained_on, seen)
+            return cls(
+                featurizer, geometric, next(iter(informed), None), functional, reference, trained_on, seen
+            )
 
 
 def require_trainable(count: int) -> None:
-    require_at_most(count, MAX_TRAINING, "training dimers", "Train on fewer; `d3gp select` finds the ones that count.")
+    require_at_most(
+        count, MAX_TRAINING, "training dimers", "Train on fewer; `d3gp select` finds the ones that count."
+    )
 
 
 def data_digest(dimers: Sequence[Dimer]) -> str:
@@ -217,11 +227,6 @@ def data_digest(dimers: Sequence[Dimer]) -> str:
     plain = (Dimer(d.id, d.numbers, d.positions, d.in_a, d.charge_a, d.charge_b) for d in dimers)
     energies = (f"{dimer.e_dft:.6f} {dimer.e_ref:.6f}" for dimer in dimers)
     return digest(sorted(xyz_text([dimer]) + both for dimer, both in zip(plain, energies, strict=True)))
-
-
-def _pair_head(shape: MixtureKernel, x: np.ndarray, y: np.ndarray, systems: np.ndarray) -> _Head:
-    process = fit_mixture(shape, x, y, systems)
-    return _Head(process, calibrate(process, splits_of(systems)))
 
 
 def _with_dft(described: Described) -> np.ndarray:
@@ -232,4 +237,6 @@ def _with_dft(described: Described) -> np.ndarray:
 
 def _chemistry(dimer: Dimer) -> set[str]:
     elements = {f"the element {chemical_symbols[number]}" for number in set(dimer.numbers.tolist())}
-    return elements | {f"a net charge of {charge:+d}" for charge in (dimer.charge_a, dimer.charge_b) if charge}
+    return elements | {
+        f"a net charge of {charge:+d}" for charge in (dimer.charge_a, dimer.charge_b) if charge
+    }

@@ -6,13 +6,18 @@ from pathlib import Path
 from d3gp.errors import InputError
 
 _COPIED = ("config", "profiles", "envs", "data")
-_SNAKEFILE = '''\
+_SNAKEFILE = """\
 # The rules come with the d3gp package. Describe your study in config/config.yaml.
 from d3gp.study_folder import workflow_folder
 
 
 include: workflow_folder() / "Snakefile"
-'''
+
+
+rule default:
+    input:
+        *rules.all.input,
+"""
 
 
 def workflow_folder() -> Path:
@@ -23,7 +28,9 @@ def workflow_folder() -> Path:
 
 def initialise(folder: Path) -> None:
     if taken := [name for name in (*_COPIED, "Snakefile", "slurm") if (folder / name).exists()]:
-        raise InputError(f"{folder} already has {', '.join(taken)}, and nothing was changed. Choose a new folder.")
+        raise InputError(
+            f"{folder} already has {', '.join(taken)}, and nothing was changed. Choose a new folder."
+        )
     for name in _COPIED:
         # Without their modes: a read-only installation must still give files that can be edited.
         for source in (path for path in (workflow_folder() / name).rglob("*") if path.is_file()):

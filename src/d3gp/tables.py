@@ -105,7 +105,8 @@ def write_csv(path: Path, table: "pd.DataFrame", float_format: str = "%.6f") -> 
 
 
 def read_own_csv(path: Path) -> "pd.DataFrame":
-    """A table that `write_csv` wrote, with its ids still text."""
+    """A table that `write_csv` wrote, with its ids and names still text."""
     import pandas as pd
 
-    return pd.read_csv(io.StringIO(read_text(path)), converters={"id": _plain})
+    texts = dict.fromkeys(("id", "set", "subset"), _plain)
+    return pd.read_csv(io.StringIO(read_text(path)), converters=texts, keep_default_na=False, na_values=[""])

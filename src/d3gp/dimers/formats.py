@@ -14,12 +14,9 @@ from d3gp.dimers.frame import Frame
 from d3gp.errors import InputError, located
 from d3gp.files import read_text
 
-_XYZ, _MDL = (".xyz", ".extxyz"), (".sdf", ".sd", ".mol")
+_XYZ, _MDL, _GAUSSIAN = (".xyz", ".extxyz"), (".sdf", ".sd", ".mol"), (".com", ".gjf", ".gau")
 _ASE_FORMATS = {
     ".pdb": "proteindatabank",
-    ".com": "gaussian-in",
-    ".gjf": "gaussian-in",
-    ".gau": "gaussian-in",
     ".tmol": "turbomole",
     ".coord": "turbomole",
     "coord": "turbomole",
@@ -28,7 +25,7 @@ _HYDROGENS = "hydrogen atoms are missing. Save the structure with all hydrogens 
 
 
 def is_structure_file(path: Path) -> bool:
-    return not path.name.startswith(".") and _kind(path) in (*_XYZ, *_MDL, *_ASE_FORMATS)
+    return not path.name.startswith(".") and _kind(path) in (*_XYZ, *_MDL, *_GAUSSIAN, *_ASE_FORMATS)
 
 
 def _kind(path: Path) -> str:
@@ -41,7 +38,9 @@ def read_frames(path: Path) -> Iterator[Frame]:
         return _mdl_frames(read_text(path), path)
     if kind in _XYZ or kind in (".txt", ".dat") or not (path.suffix or kind in _ASE_FORMATS):
         return xyz.read_frames(read_text(path), str(path))
-    return _ase_frames(path, _ASE_FORMATS.get(kind))
+    if kind in _GAUSSIAN:
+        return _gaussian_frames(read_text(path), path)
+    return _ase_frames(path, _ASE_FORMATS.get(kind), read_text(path) if kind in _ASE_FORMATS else "")
 
 
 def _mdl_frames(text: str, path: Path) -> Iterator[Frame]:
@@ -67,22 +66,23 @@ def _mdl_frames(text: str, path: Path) -> Iterator[Frame]:
             name.lower(): graph.GetProp(name).strip() for name in graph.GetPropNames()
         }
         charges = np.array([atom.GetFormalCharge() for atom in atoms])
-        yield Frame(place, numbers, graph.GetConformer().GetPositions(), keys, charges if charges.any() else None)
+        yield Frame(
+            place, numbers, graph.GetConformer().GetPositions(), keys, charges if charges.any() else None
+        )
 
 
-def _ase_frames(path: Path, format: str | None) -> Iterator[Frame]:
-    text = read_text(path) if format else ""
+def _ase_frames(path: Path, format: str | None, text: str) -> Iterator[Frame]:
     for index, atoms in enumerate(_ase_structures(path, format, text), 1):
         place = f"{path}, structure {index}"
         with located(place):
             # PDB files of isolated molecules often carry a placeholder cell of 1 Å.
-            if (atoms.pbc.any() and atoms.cell.lengths().max() > 1.0) or re.search(r"\$periodic\s+[123]", text):
+            if (atoms.pbc.any() and atoms.cell.lengths().max() > 1.0) or re.search(
+                r"\$periodic\s+[123]", text
+            ):
                 raise InputError(xyz.PERIODIC)
             if not len(atoms):
                 raise InputError("it holds no atoms. Check the file and its extension.")
         keys = {key.lower(): str(value) for key, value in atoms.info.items()}
-        if format == "gaussian-in":
-            keys |= _gaussian_keys(text)
         charges = _pdb_charges(text, len(atoms), index) if format == "proteindatabank" else None
         yield Frame(place, atoms.numbers, atoms.positions, keys, charges)
 
@@ -90,12 +90,6 @@ def _ase_frames(path: Path, format: str | None) -> Iterator[Frame]:
 def _ase_structures(path: Path, format: str | None, text: str) -> list[Any]:
     import ase.io
 
-    if format == "gaussian-in":
-        if re.search(r"^\s*#.*units?\s*[=(]+\s*(au|bohr)", text, re.I | re.M):
-            raise InputError(f"{path}: its coordinates are in bohr. Save them in ångström.")
-        # ASE knows neither fragment labels nor the charge line of a counterpoise job.
-        text = re.sub(r"\(fragment=\d+\)", "", text, flags=re.I) + "\n\n"
-        text = re.sub(r"^\s*?([+-]?\d+)[ \t,]+(\d+)([ \t,]+[+-]?\d+)*[ \t]*$", r"\n\1 \2", text, count=1, flags=re.M)
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.simplefilter("ignore")
         source = path
@@ -110,15 +104,37 @@ def _ase_structures(path: Path, format: str | None, text: str) -> list[Any]:
             ) from None
 
 
-def _gaussian_keys(text: str) -> dict[str, str]:
-    """Keys from the title, the charge line and any fragment labels."""
-    sections = re.split(r"\n[ \t]*\n\s*", text.strip())
-    if len(sections) < 3:
-        return {}
-    keys = xyz.comment_keys(sections[1]) | xyz.comment_keys(sections[2].split("\n")[0].strip())
-    if fragments := re.findall(r"\(fragment=(\d+)\)", sections[2], re.I):
-        keys["selection_a"] = ",".join(str(index) for index, n in enumerate(fragments, 1) if n == "1")
-    return keys
+def _gaussian_frames(text: str, path: Path) -> Iterator[Frame]:
+    """ASE takes an atom with whole-number coordinates for a Z-matrix line and drops it, so it gets only those."""
+    for job in re.split(r"--link1--", text, flags=re.I):
+        sections = re.split(r"\n[ \t]*\n\s*", job.strip())
+        if len(sections) < 3:
+            raise InputError(
+                f"{path}: expected a route, a title and a molecule, with blank lines between them."
+            )
+        route, title, (charge_line, *lines) = *sections[:2], sections[2].split("\n")
+        if re.search(r"units?\s*[=(]+\s*(au|bohr)", route, re.I):
+            raise InputError(f"{path}: its coordinates are in bohr. Save them in ångström.")
+        if any(line.split()[0].lower() == "tv" for line in lines):
+            raise InputError(f"{path}: {xyz.PERIODIC}")
+        rows = [re.sub(r"\(.*?\)", "", line).replace(",", " ").split() for line in lines]
+        if rows and all(
+            len(row) in (4, 5) for row in rows
+        ):  # a fifth cell is a freeze code, after the element
+            block = "\n".join(" ".join([row[0], *row[-3:]]) for row in rows)
+            frame = next(xyz.read_frames(f"{len(rows)}\n\n{block}", f"{path}, molecule"))
+        else:
+            frame = next(_ase_frames(path, "gaussian-in", job + "\n\n"))
+        if len(frame.numbers) != len(rows):
+            raise InputError(
+                f"{path}: ASE reads {len(frame.numbers)} of its {len(rows)} atoms. Save it as XYZ."
+            )
+        frame.place, frame.keys = str(path), xyz.comment_keys(title) | xyz.comment_keys(charge_line.strip())
+        if fragments := re.findall(r"fragment=(\d+)", sections[2], re.I):
+            frame.keys["selection_a"] = ",".join(
+                str(index) for index, n in enumerate(fragments, 1) if n == "1"
+            )
+        yield frame
 
 
 def _pdb_charges(text: str, size: int, model: int) -> np.ndarray | None:

@@ -13,7 +13,8 @@ from d3gp.learning.held_out import Folds
 TWO_SIGMA = 0.9545
 
 _ENOUGH_POINTS = 40  # with fewer, the tail is unknown, and sigma is never made smaller
-_STIFFNESS = 10.0  # holds the powers at one until the data say otherwise
+_HIGHEST_LEVEL = 0.99
+_STIFFNESS = 20.0  # holds the powers at one until the data say otherwise
 _SMOOTHING = 0.05
 _TINY = 1e-300
 
@@ -35,30 +36,63 @@ class Calibration:
         return self.scale * np.sqrt(prior_variance**self.prior_power * novelty**self.novelty_power)
 
 
-def calibrate(process: GaussianProcess, splits: list[Folds]) -> Calibration:
-    """A quantile regression that puts 95.45 % of the held-out errors within two sigma."""
-    precision = inverse_from_cholesky(process.factor)
-    error, variance = np.hstack([held_out.predictions(precision, process.y, folds) for folds in splits])
+@dataclass(frozen=True)
+class Committee:
+    """The average of one or more GPs on the same data, with a calibrated sigma."""
+
+    processes: tuple[GaussianProcess, ...]
+    calibration: Calibration = Calibration()
+
+    def prior_variance(self, x: np.ndarray) -> np.ndarray:
+        return np.mean([process.kernel.variance(x) for process in self.processes], axis=0)
+
+    def predict(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Mean and sigma."""
+        mean, variance = np.mean([process.predict(x) for process in self.processes], axis=0)
+        return mean, self.calibration.sigma(variance, self.prior_variance(x))
+
+
+def calibrated(processes: tuple[GaussianProcess, ...], splits: list[Folds]) -> Committee:
+    """Put 95.45 % of the held-out errors within two sigma. The last split must be the hardest."""
+    first = processes[0]
+    error, variance = np.mean([_held_out(process, splits) for process in processes], axis=0)
     weights = np.concatenate([folds.weights / folds.weights.max() for folds in splits])
-    prior = np.tile(process.kernel.variance(process.x), len(splits)) + _TINY
-    # Errors as small as the noise of the labels say nothing about the model.
-    variance = np.maximum(variance - process.kernel.noise, 1e-2 * process.kernel.noise)
+    prior = np.tile(Committee(processes).prior_variance(first.x), len(splits)) + _TINY
+    # The variance of a held-out label includes its noise; that of a prediction does not.
+    variance = np.maximum(variance - first.kernel.noise, 1e-2 * first.kernel.noise)
     log_z = np.log(np.abs(error) / np.sqrt(variance) + 1e-12)
     trends = 0.5 * np.log([prior, variance / prior])
     centres = trends.mean(axis=1)
-    design = np.vstack([np.ones(len(error)), trends - centres[:, None]])
+    trends -= centres[:, None]
+    slopes = _quantile_slopes(log_z, trends, weights)
+    # Errors within a group go together, so the groups are the sample: the fewer, the higher the quantile.
+    groups, hardest = sum(len(stack) for stack in splits[-1].stacks), slice(-len(first.y), None)
+    level = min(TWO_SIGMA * (groups + 1) / groups, _HIGHEST_LEVEL)
+    offset = np.quantile(
+        (log_z - slopes @ trends)[hardest], level, weights=weights[hardest], method="inverted_cdf"
+    )
+    factor = np.exp(offset) / 2 if len(first.y) >= _ENOUGH_POINTS else max(np.exp(offset) / 2, 1.0)
+    return Committee(
+        processes, Calibration(float(factor * np.exp(-centres @ slopes)), *(1 + slopes).tolist())
+    )
+
+
+def _held_out(process: GaussianProcess, splits: list[Folds]) -> np.ndarray:
+    precision = inverse_from_cholesky(process.factor)
+    return np.hstack([held_out.predictions(precision, process.y, folds) for folds in splits])
+
+
+def _quantile_slopes(values: np.ndarray, trends: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """How the upper quantile of `values` rises with each trend: a smoothed, penalised quantile regression."""
+    design = np.vstack([np.ones(len(values)), trends])
 
     def pinball(line: np.ndarray) -> tuple[float, np.ndarray]:
-        above = (log_z - line @ design) / _SMOOTHING
+        above = (values - line @ design) / _SMOOTHING
         loss = _SMOOTHING * weights @ (np.logaddexp(0, above) - (1 - TWO_SIGMA) * above)
         gradient = -design @ (weights * (expit(above) - (1 - TWO_SIGMA)))
         gradient[1:] += 2 * _STIFFNESS * line[1:]
         return loss + _STIFFNESS * line[1:] @ line[1:], gradient
 
-    first = np.array([np.quantile(log_z, TWO_SIGMA), 0.0, 0.0])
-    bounds = [(None, None), (-0.6, 0.4), (-0.6, 0.4)]  # both powers stay positive
-    offset, *slopes = minimize(pinball, first, jac=True, method="L-BFGS-B", bounds=bounds).x
-    factor = np.exp(offset) / 2
-    if len(process.y) < _ENOUGH_POINTS:
-        factor = max(factor, 1.0)
-    return Calibration(float(factor * np.exp(-centres @ slopes)), float(1 + slopes[0]), float(1 + slopes[1]))
+    start = np.array([np.quantile(values, TWO_SIGMA), 0.0, 0.0])
+    bounds = [(None, None), (-0.6, 0.5), (-0.6, 0.5)]  # both powers stay positive
+    return minimize(pinball, start, jac=True, method="L-BFGS-B", bounds=bounds).x[1:]

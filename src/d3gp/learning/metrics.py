@@ -36,7 +36,9 @@ def all_measures(observed: np.ndarray, predicted: np.ndarray, cap: float = 0.0) 
         (("mre", "rmsrd", "rmsre", "mare"), relative_errors(observed, predicted, cap)),
     ):
         zero, mean = np.zeros_like(errors), float(errors.mean())
-        measures |= dict(zip(names, (mean, rmse(errors - mean, zero), rmse(errors, zero), mae(errors, zero)), strict=True))
+        measures |= dict(
+            zip(names, (mean, rmse(errors - mean, zero), rmse(errors, zero), mae(errors, zero)), strict=True)
+        )
     return measures
 
 

@@ -36,14 +36,14 @@ def run(point: SinglePoint, machine: Machine) -> Energies:
     # Straight into the store's folder, so that a killed job leaves its output too.
     with kept.open("wb") as output:
         _call(program, "job.inp", machine.scratch, stdout=output)
-    return _energies(point, kept)
+    return read_energies(point, kept)
 
 
 def recover(point: SinglePoint, archive: Path) -> Energies | None:
     """The result of a run that finished, but whose job died before storing it."""
     for output in sorted(archive.glob("run*.out")):
         with suppress(CalculationError, SetupError):
-            return _energies(point, output)
+            return read_energies(point, output)
     return None
 
 
@@ -63,7 +63,12 @@ def _call(program: str, input_name: str, folder: Path, **options: object) -> sub
     # ORCA starts MPI itself, and its exit code says nothing.
     environment = os.environ | {"OMP_NUM_THREADS": "1"}
     return subprocess.run(  # type: ignore[call-overload]
-        [program, input_name], cwd=folder, env=environment, stdin=subprocess.DEVNULL, stderr=subprocess.STDOUT, **options
+        [program, input_name],
+        cwd=folder,
+        env=environment,
+        stdin=subprocess.DEVNULL,
+        stderr=subprocess.STDOUT,
+        **options,
     )
 
 
@@ -80,14 +85,16 @@ def _version(program: str, scratch: Path) -> str:
     return version
 
 
-def _energies(point: SinglePoint, path: Path) -> Energies:
+def read_energies(point: SinglePoint, path: Path) -> Energies:
     text = path.read_text(errors="replace")
     output = orca_output.parse(text)
     if output.status != "ok":
         if (output.reason or "").startswith("INPUT ERROR"):
             raise SetupError(f"ORCA refused its input ({output.reason}). Correct the config; see {path}.")
         if broken := _BROKEN_SETUP.search(text):
-            raise SetupError(f"ORCA cannot run here ({broken[0]}). Check its MPI and its scratch; see {path}.")
+            raise SetupError(
+                f"ORCA cannot run here ({broken[0]}). Check its MPI and its scratch; see {path}."
+            )
         raise CalculationError(f"{output.reason} (see {path})")
     if output.dispersion_energy is not None:
         raise SetupError(f"{path} includes dispersion, which d3gp adds itself. Ask for the bare functional.")

@@ -34,7 +34,10 @@ def orbital_basis(name: str, symbol: str) -> tuple[list, list]:
         element_basis = (dunning[1] or "") + ecp_name
     shells = _quietly(gto.basis.load, element_basis, symbol)
     if not shells:
-        raise InputError(f"PySCF has no basis {name!r} for {symbol}. Check the name, or choose a def2 set.")
+        raise InputError(
+            f"PySCF has no basis {name!r} for {symbol}. Check the name, choose a def2 set, "
+            "or add more sets with `pip install basis-set-exchange`."
+        )
     ecp = _quietly(gto.basis.load_ecp, ecp_name, symbol)
     # A valence basis without its core potential gives a wrong number, not an error.
     tightest = max(row[0] for shell in shells for row in shell[1:] if not isinstance(row, int))

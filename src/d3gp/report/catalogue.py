@@ -35,7 +35,9 @@ FIGURES = {
         "BVS against random sampling", "MAE over the dimers not yet selected, for Matérn 1/2.", from_runs=True
     ),
     "coverage": Entry(
-        "Coverage of sigma", "The share of errors within a bound, over the dimers not yet selected.", from_runs=True
+        "Coverage of sigma",
+        "The share of errors within a bound, over the dimers not yet selected.",
+        from_runs=True,
     ),
     "unseen_systems": Entry(
         "Unseen systems", "Five folds by system, with published damping. The paper makes no such test."

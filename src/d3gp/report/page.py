@@ -31,7 +31,9 @@ def write_report(results: Path, page: Path, figures: Path | None = None) -> None
         refit=read_json(results / "damping.json"),
         set_aside=read_own_csv(results / "set_aside.csv").to_dict("records"),
         overview=_inline(style.image_bytes(_overview(rounds, predictions, summary["threshold"]), "png")),
-        figures=[(entry, _inline((figures / f"{n}.png").read_bytes())) for n, entry in FIGURES.items()] if figures else [],
+        figures=[(entry, _inline((figures / f"{n}.png").read_bytes())) for n, entry in FIGURES.items()]
+        if figures
+        else [],
         claims=read_own_csv(figures / "claims.csv").to_dict("records") if figures else [],
     )
     write_atomically(page, html)
@@ -44,7 +46,11 @@ def _inline(png: bytes) -> str:
 def _overview(rounds: pd.DataFrame, predictions: pd.DataFrame, threshold: float) -> Figure:
     figure = style.canvas(style.TWO_COLUMNS, 2.8)
     progress, errors = figure.subplots(1, 2)
-    curves = {"max_sigma": "largest σ in the pool", "batch_mae": "MAE of the last batch", "validation_mae": "validation MAE"}
+    curves = {
+        "max_sigma": "largest σ in the pool",
+        "batch_mae": "MAE of the last batch",
+        "validation_mae": "validation MAE",
+    }
     for (column, label), colour, marker in zip(curves.items(), style.COLOURS, style.MARKERS, strict=False):
         if rounds[column].notna().any():
             progress.plot(rounds["round"], rounds[column], color=colour, marker=marker, label=label)
@@ -58,9 +64,24 @@ def _overview(rounds: pd.DataFrame, predictions: pd.DataFrame, threshold: float)
         return figure
     error, many = unseen["e_ref"] - unseen["e_int"], len(unseen) > 100
     look = {"linestyle": "", "markersize": 1.5 if many else 3.5, "alpha": 0.6 if many else 1.0}
-    errors.plot(unseen["e_ref"], error + unseen["correction"], marker="s", color=style.VERMILION, label="without GP", **look)
+    errors.plot(
+        unseen["e_ref"],
+        error + unseen["correction"],
+        marker="s",
+        color=style.VERMILION,
+        label="without GP",
+        **look,
+    )
     bars = None if many else 2 * unseen["sigma"]
-    errors.errorbar(unseen["e_ref"], error, bars, marker="o", color=style.BLUE, label="with GP" + ", ±2σ" * (not many), **look)
+    errors.errorbar(
+        unseen["e_ref"],
+        error,
+        bars,
+        marker="o",
+        color=style.BLUE,
+        label="with GP" + ", ±2σ" * (not many),
+        **look,
+    )
     errors.axhline(0, color=style.GREY, linewidth=0.6)
     errors.set(xlabel=f"Reference / {style.KCAL}", ylabel=f"Error, not trained on / {style.KCAL}")
     errors.legend(markerscale=3 if many else 1)

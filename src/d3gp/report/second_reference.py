@@ -28,7 +28,9 @@ class Extrapolation:
     cardinals: tuple[int, int]
     correction: pd.Series | float
 
-    def energy(self, hf: float = DEFAULT_EXPONENTS["hf"], correlation: float = DEFAULT_EXPONENTS["correlation"]) -> pd.Series:
+    def energy(
+        self, hf: float = DEFAULT_EXPONENTS["hf"], correlation: float = DEFAULT_EXPONENTS["correlation"]
+    ) -> pd.Series:
         scf = extrapolate_scf(*self.scf, hf, self.cardinals[1] - self.cardinals[0])
         return scf + extrapolate_correlation(*self.correlation, self.cardinals, correlation) + self.correction
 
@@ -75,7 +77,9 @@ def _with_given_energies(analysis: Analysis, own: pd.Series) -> Comparison | Non
     """The paper's comparison: what the study computed, against the references that came with the dimers."""
     if analysis.study.replays:
         return None
-    given = pd.Series({dimer.id: dimer.e_ref for dimer in read_own_dimers(analysis.study.pool_file)}, dtype=float)
+    given = pd.Series(
+        {dimer.id: dimer.e_ref for dimer in read_own_dimers(analysis.study.pool_file)}, dtype=float
+    )
     extrapolation = _extrapolation(analysis, analysis.data.provenance["scheme"]["series"])
     return Comparison(("this study", "the given references"), own, given, extrapolation)
 
@@ -83,7 +87,11 @@ def _with_given_energies(analysis: Analysis, own: pd.Series) -> Comparison | Non
 def _within_composite(analysis: Analysis, own: pd.Series) -> Comparison | None:
     """A composite also holds MP2 in its small basis, and with it a cheaper extrapolation."""
     scheme = analysis.data.provenance.get("scheme")
-    cheaper = scheme and scheme["correction"] and _extrapolation(analysis, [scheme["correction"][1], scheme["series"][0]])
+    cheaper = (
+        scheme
+        and scheme["correction"]
+        and _extrapolation(analysis, [scheme["correction"][1], scheme["series"][0]])
+    )
     return Comparison.of(cheaper, "this study's reference", own) if cheaper else None
 
 
@@ -92,7 +100,9 @@ def _with_larger_basis(analysis: Analysis, own: pd.Series) -> Comparison | None:
     if not scheme or len(scheme["series"]) < 2 or scheme["correction"]:
         return None
     level, table = scheme["series"][1], analysis.data.components
-    return Comparison((level, "its extrapolation"), table[f"{level}:scf"] + table[f"{level}:correlation"], own)
+    return Comparison(
+        (level, "its extrapolation"), table[f"{level}:scf"] + table[f"{level}:correlation"], own
+    )
 
 
 def _within_public_set(analysis: Analysis, own: pd.Series) -> Comparison | None:
@@ -106,6 +116,8 @@ def _within_public_set(analysis: Analysis, own: pd.Series) -> Comparison | None:
         table = nciatlas.components(public.name, study.downloads)
         if np.isin(_ATLAS_COLUMNS, table.columns).all():
             hf3, hf4, mp3, mp4, cc2, mp2 = (table[column] for column in _ATLAS_COLUMNS)
-            composite = Extrapolation("MP2/CBS(aTZ, aQZ) + CCSD(T)/aDZ", (hf3, hf4), (mp3, mp4), (3, 4), cc2 - mp2)
+            composite = Extrapolation(
+                "MP2/CBS(aTZ, aQZ) + CCSD(T)/aDZ", (hf3, hf4), (mp3, mp4), (3, 4), cc2 - mp2
+            )
             return Comparison.of(composite, f"the {public.name} benchmark", own)
     return None

@@ -15,7 +15,17 @@ from d3gp.study.preparation import load_features
 from d3gp.study.study import Study
 from d3gp.units import SECONDS_PER_HOUR
 
-COLUMNS = ["part", "level", "dimers", "single_points", "in_store", "core_hours", "peak_memory_mb", "wall_hours", "calibrated"]
+COLUMNS = [
+    "part",
+    "level",
+    "dimers",
+    "single_points",
+    "in_store",
+    "core_hours",
+    "peak_memory_mb",
+    "wall_hours",
+    "calibrated",
+]
 
 _FORECAST_PICKS = 2000
 
@@ -45,14 +55,25 @@ class Budget:
     def __str__(self) -> str:
         shown = self.table.assign(part=self.table["part"].mask(self.table["part"].duplicated(), ""))
         formats = dict.fromkeys(("dimers", "single_points", "in_store", "peak_memory_mb"), "{:,.0f}".format)
-        formats |= dict.fromkeys(("core_hours", "wall_hours"), lambda h: f"{h:,.0f}" if h >= 100 else f"{h:.3g}")
+        formats |= dict.fromkeys(
+            ("core_hours", "wall_hours"), lambda h: f"{h:,.0f}" if h >= 100 else f"{h:.3g}"
+        )
         lines = [shown.to_string(index=False, formatters=formats)] if len(shown) else []
-        return "\n".join(["Budget (core-hours, memory and wall time are for what is not in the store yet)", *lines, *self.notes])
+        return "\n".join(
+            [
+                "Budget (core-hours, memory and wall time are for what is not in the store yet)",
+                *lines,
+                *self.notes,
+            ]
+        )
 
 
 def budget(study: Study, pool: Sequence[Dimer], absent: Sequence[str], parallelism: Parallelism) -> Budget:
     if study.replays:
-        return Budget(pd.DataFrame(columns=COLUMNS), ["This study replays known energies: it runs no quantum chemistry."])
+        return Budget(
+            pd.DataFrame(columns=COLUMNS),
+            ["This study replays known energies: it runs no quantum chemistry."],
+        )
     if absent:
         note = f"No budget yet: the size of {', '.join(absent)} is unknown until the target `download` has fetched it."
         return Budget(pd.DataFrame(columns=COLUMNS), [note])
@@ -66,7 +87,10 @@ def budget(study: Study, pool: Sequence[Dimer], absent: Sequence[str], paralleli
     parts = {
         "fixed part": (jobs[jobs["id"].isin(history.roles.training + history.roles.validation)], 1),
         "each round": (rest.assign(share=min(size / max(len(dearest), 1), 1.0)), 1),
-        "worst case": (jobs[jobs["id"].isin(requested.union(dearest[: rounds_left * size]))], rounds_left + 1),
+        "worst case": (
+            jobs[jobs["id"].isin(requested.union(dearest[: rounds_left * size]))],
+            rounds_left + 1,
+        ),
         "whole pool": (jobs, 1),
     }
     unit = "jobs at a time" if parallelism.on_cluster else "cores"
@@ -93,14 +117,28 @@ def _jobs(study: Study, pool: Sequence[Dimer]) -> pd.DataFrame:
             for point in trio:
                 key, cost = point.key, pricing.estimate(point)
                 seconds = 0.0 if key in stored else cost.core_seconds
-                rows.append((dimer.id, str(level), key, key in stored, seconds, cost.threads, cost.memory_mb, cost.calibrated))
+                rows.append(
+                    (
+                        dimer.id,
+                        str(level),
+                        key,
+                        key in stored,
+                        seconds,
+                        cost.threads,
+                        cost.memory_mb,
+                        cost.calibrated,
+                    )
+                )
     columns = ["id", "level", "key", "stored", "core_seconds", "threads", "memory_mb", "calibrated"]
     return pd.DataFrame(rows, columns=columns).assign(share=1.0)
 
 
 def _rows(part: str, jobs: pd.DataFrame, stages: int, parallelism: Parallelism) -> pd.DataFrame:
+    levels = list(jobs.groupby("level", sort=False))
+    methods = jobs.groupby(jobs["level"].str.replace(r"/.*", "", regex=True), sort=False)
+    subtotals = [(f"all {method}", group) for method, group in methods if group["level"].nunique() > 1]
     rows = []
-    for level, group in [*jobs.groupby("level", sort=False), ("total", jobs)]:
+    for level, group in [*levels, *subtotals, ("total", jobs)]:
         distinct = group.drop_duplicates("key")
         to_run = distinct[~distinct["stored"]]
         rows.append(

@@ -71,7 +71,9 @@ def _labelled(dimer: Dimer, protocol: Protocol, records: Records) -> Dimer:
     for level, trio in records.items():
         versions = sorted({record.energies.engine_version.split(".")[0] for record in trio})
         if len(versions) > 1:
-            warn(f"{level}: some interaction energies mix {level.engine} {' and '.join(versions)}, whose defaults differ.")
+            warn(
+                f"{level}: some interaction energies mix {level.engine} {' and '.join(versions)}, whose defaults differ."
+            )
     parts = components(records)
     e_dft, e_ref = sum(parts[str(protocol.dft)]), protocol.reference.energy(parts)
     return replace(dimer, e_dft=round(e_dft, _DECIMALS), e_ref=round(e_ref, _DECIMALS))

@@ -10,7 +10,7 @@ from typing import Any
 
 from d3gp.config_files import load_config
 from d3gp.errors import InputError, say
-from d3gp.qm.ticket import Faults, read_ticket
+from d3gp.qm.ticket import read_ticket
 from d3gp.study.study import Study
 
 _GROWTH = 2  # of memory and time, from one attempt to the next
@@ -46,13 +46,17 @@ def begin(study: Study) -> None:
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            raise InputError(f"another run is writing {study.results}. Wait for it, or choose another name.") from None
+            raise InputError(
+                f"another run is writing {study.results}. Wait for it, or choose another name."
+            ) from None
     study.faults.halt_file.unlink(missing_ok=True)
 
 
 def explain_halt(study: Study) -> None:
     if study.faults.halt_file.exists():
-        say(f"error: the study was stopped, and nothing finished is lost: {study.faults.halt_file.read_text().strip()}")
+        say(
+            f"error: the study was stopped, and nothing finished is lost: {study.faults.halt_file.read_text().strip()}"
+        )
 
 
 def stops(ticket: str | Path) -> bool:
@@ -61,17 +65,21 @@ def stops(ticket: str | Path) -> bool:
 
 def markers(ticket: str | Path) -> list[str]:
     """The ticket, and one file for each of its single points that says it is settled."""
-    return [str(ticket), *(f"{Path(ticket).with_suffix('')}/{key}.done" for key in read_ticket(ticket).orders)]
+    return [
+        str(ticket),
+        *(f"{Path(ticket).with_suffix('')}/{key}.done" for key in read_ticket(ticket).orders),
+    ]
 
 
 def request(study: Study, ticket_file: str, key: str, attempt: int, cores: int | None) -> dict[str, Any]:
     """The resources of one attempt at a single point."""
     ticket, jobs = read_ticket(ticket_file), study.config.jobs
-    halt_file = Faults(Path(ticket.run_folder), ticket.retry).halt_file
-    if attempt > 1 and halt_file.exists():  # raising here is what keeps Snakemake from trying every job in turn
-        raise InputError(halt_file.read_text().strip())
     order, growth = ticket.orders[key], _GROWTH ** (attempt - 1)
-    wanted = {"threads": order.threads, "memory_mb": order.memory_mb * growth, "minutes": order.minutes * growth}
+    wanted = {
+        "threads": order.threads,
+        "memory_mb": order.memory_mb * growth,
+        "minutes": order.minutes * growth,
+    }
     if attempt > ticket.attempts:  # one attempt more than configured, which only sets the dimer aside
         wanted = _NOTE_TAKER
     threads = min(wanted["threads"], cores or wanted["threads"])
@@ -88,7 +96,11 @@ def request(study: Study, ticket_file: str, key: str, attempt: int, cores: int |
 
 def slurm_resources(study: Study) -> dict[str, str]:
     site = study.config.site
-    return {name: value for name, value in (("slurm_account", site.account), ("slurm_partition", site.partition)) if value}
+    return {
+        name: value
+        for name, value in (("slurm_account", site.account), ("slurm_partition", site.partition))
+        if value
+    }
 
 
 def module_commands(study: Study) -> str:

@@ -27,7 +27,10 @@ def _reference(reference: ReferenceSettings) -> Reference:
         fitted = fitted_by_default if reference.density_fitting is None else reference.density_fitting
         settings: dict[str, Any] = {"frozen_core": reference.frozen_core}
         if reference.engine == "orca":
-            settings |= {"density_fitting": fitted and method == "mp2", "keywords": sorted(reference.keywords)}
+            settings |= {
+                "density_fitting": fitted and method == "mp2",
+                "keywords": sorted(reference.keywords),
+            }
             if settings["density_fitting"] or method.startswith("dlpno"):
                 settings["correlation_fit"] = orca_correlation_fit(basis)
         else:

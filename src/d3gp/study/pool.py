@@ -23,7 +23,9 @@ Sampled = schema.RotaSet | schema.ConfSet | schema.CurveSet
 
 
 def public_set(study: Study, entry: schema.PublicSet) -> PublicSet:
-    return PublicSet(official_name(entry.name), study.config.dft.functional if study.replays else None, entry.revision)
+    return PublicSet(
+        official_name(entry.name), study.config.dft.functional if study.replays else None, entry.revision
+    )
 
 
 def public_sets(study: Study) -> list[PublicSet]:
@@ -69,7 +71,10 @@ def _public(study: Study, public: PublicSet, draft: bool) -> list[Dimer]:
     if not draft:
         return public.read(study.downloads)
     mirror = os.environ.get("D3GP_MIRROR") or study.config.mirror
-    for folder in (study.downloads, *([Path(mirror)] if mirror else [])):  # a mirror is laid out like the cache
+    for folder in (
+        study.downloads,
+        *([Path(mirror)] if mirror else []),
+    ):  # a mirror is laid out like the cache
         if public.is_cached(folder) and not study.replays:
             return public.read(folder)
     return s13x8_compositions() if public.name == "S13x8" and not study.replays else []
@@ -79,7 +84,11 @@ def _sampled(study: Study, entry: Sampled, keep: bool) -> list[Dimer]:
     """RDKit's conformers differ between platforms and versions, so geometries once made are kept."""
     monomers = [study.config.monomers[name] for name in (entry.a, entry.b)]
     sources = [(m.smiles, m.charge, Path(m.file).read_bytes().hex() if m.file else None) for m in monomers]
-    kept = study.store.folder / "geometries" / f"{digest([entry.model_dump(), sources, study.config.seed])[:32]}.xyz"
+    kept = (
+        study.store.folder
+        / "geometries"
+        / f"{digest([entry.model_dump(), sources, study.config.seed])[:32]}.xyz"
+    )
     if kept.exists():
         return read_own_dimers(kept)
     sampler = Sampler(entry.name, f"{entry.a}-{entry.b}", study.config.seed, entry.min_contact)
@@ -106,5 +115,7 @@ def _monomer(study: Study, name: str) -> tuple[Molecule, Conformers]:
 
         molecule = smiles.most_stable_conformer(monomer.smiles)
         if monomer.charge not in (None, molecule.charge):
-            raise InputError(f"its SMILES has the charge {molecule.charge}. Write charges in the SMILES, as in [OH-].")
+            raise InputError(
+                f"its SMILES has the charge {molecule.charge}. Write charges in the SMILES, as in [OH-]."
+            )
         return molecule, partial(smiles.random_conformer, monomer.smiles)

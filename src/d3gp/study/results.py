@@ -23,9 +23,14 @@ def rounds_table(state: Step, stop: str) -> pd.DataFrame:
 def predictions_table(state: Step, model: Model) -> pd.DataFrame:
     """Every dimer of the pool. `e_int` is there wherever the DFT energy is known."""
     study, history = state.study, state.history
-    known = [state.labels.labelled.get(hidden.id, own if study.replays else hidden) for own, hidden in zip(state.pool, state.features.dimers, strict=True)]
+    known = [
+        state.labels.labelled.get(hidden.id, own if study.replays else hidden)
+        for own, hidden in zip(state.pool, state.features.dimers, strict=True)
+    ]
     described = Described(known, state.features.x, state.features.e_disp)
-    roles = dict.fromkeys(history.training, "training") | dict.fromkeys(history.roles.validation, "validation")
+    roles = dict.fromkeys(history.training, "training") | dict.fromkeys(
+        history.roles.validation, "validation"
+    )
     roles |= dict.fromkeys(state.labels.set_aside, "set_aside")
     picked_in = dict.fromkeys(history.roles.training, 0)
     picked_in |= {pick.id: number for number, batch in enumerate(history.batches, 1) for pick in batch}
@@ -48,7 +53,10 @@ def summary(state: Step, model: Model, predictions: pd.DataFrame, stop: str) -> 
     """What the report shows, apart from the tables."""
     study = state.study
     unseen = predictions[predictions["role"] != "training"].dropna(subset="e_ref")
-    scored = {"validation": unseen[unseen["role"] == "validation"], "never selected": unseen[unseen["role"] == "pool"]}
+    scored = {
+        "validation": unseen[unseen["role"] == "validation"],
+        "never selected": unseen[unseen["role"] == "pool"],
+    }
     records = state.labels.distinct_records
     hours: Counter[str] = Counter()
     for record in records:
@@ -65,7 +73,9 @@ def summary(state: Step, model: Model, predictions: pd.DataFrame, stop: str) -> 
         "reference": model.reference,
         "replay": study.replays,
         "errors": {name: _errors(rows) for name, rows in scored.items() if len(rows)},
-        "cost": [{"level": level, "single_points": counts[level], "core_hours": hours[level]} for level in counts],
+        "cost": [
+            {"level": level, "single_points": counts[level], "core_hours": hours[level]} for level in counts
+        ],
         "engines": sorted({f"{r.point.level.engine} {r.energies.engine_version}" for r in records}),
         "data_digest": model.data_digest,
         "credits": provenance.credits(study),

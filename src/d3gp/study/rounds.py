@@ -69,7 +69,10 @@ class Step:
         self.history.rounds[done:] = [Round(measures, batch)]
         model.save(self.study.latest_model)
         self.history.save(self.study.history_file)
-        say(_progress(measures) + (f"; stopping: {STOP_REASONS[stop]}" if stop else f"; selected {len(batch)}"))
+        say(
+            _progress(measures)
+            + (f"; stopping: {STOP_REASONS[stop]}" if stop else f"; selected {len(batch)}")
+        )
         return self.pricing.ticket(self.labels if stop else self._look_up(), stop)
 
     def _fit(self) -> Model:
@@ -85,7 +88,7 @@ class Step:
         """One row of rounds.csv."""
         return {
             "round": done,
-            "trained": len(model.geometric.process.y),
+            "trained": len(model.process.y),
             "set_aside": len(self.labels.set_aside),
             "max_sigma": max_sigma,
             **self._batch_measures(model),
@@ -98,7 +101,7 @@ class Step:
         if not picks:
             return {"batch_size": 0, "batch_mae": None, "batch_within_2_sigma": None, "batch_agrees": None}
         errors = self.labelled([pick.id for pick in picks]).residual - [pick.correction for pick in picks]
-        sigma = np.sqrt(np.square([pick.sigma for pick in picks]) + model.geometric.process.kernel.noise)
+        sigma = np.sqrt(np.square([pick.sigma for pick in picks]) + model.process.kernel.noise)
         return {
             "batch_size": len(picks),
             "batch_mae": float(np.abs(errors).mean()),
@@ -108,11 +111,20 @@ class Step:
 
     def _validation_measures(self, model: Model) -> dict[str, float | None]:
         validation = self.labelled(self.history.roles.validation)
-        names = ("validation_mae", "validation_rmse", "validation_mae_without_gp", "validation_rmse_without_gp")
+        names = (
+            "validation_mae",
+            "validation_rmse",
+            "validation_mae_without_gp",
+            "validation_rmse_without_gp",
+        )
         if not validation.dimers:
             return dict.fromkeys(names)
         correction = model.predict_described(validation)["correction"].to_numpy()
-        values = [f(validation.residual, c) for c in (correction, 0 * correction) for f in (metrics.mae, metrics.rmse)]
+        values = [
+            f(validation.residual, c)
+            for c in (correction, 0 * correction)
+            for f in (metrics.mae, metrics.rmse)
+        ]
         return dict(zip(names, values, strict=True))
 
     def _stop_reason(self, measures: dict[str, Any]) -> str | None:

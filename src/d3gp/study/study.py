@@ -97,8 +97,14 @@ class Study:
 
 def _fingerprint(path: Path) -> str:
     if not path.exists():
-        raise InputError(f"the config names {path}, which does not exist. Paths start from the study's folder.")
-    files = sorted(f for f in path.glob("[!.]*") if f.is_file() and f.suffix != ".md") if path.is_dir() else [path]
+        raise InputError(
+            f"the config names {path}, which does not exist. Paths start from the study's folder."
+        )
+    files = (
+        sorted(f for f in path.glob("[!.]*") if f.is_file() and f.suffix != ".md")
+        if path.is_dir()
+        else [path]
+    )
     return digest([(file.name, hashlib.sha256(read_bytes(file)).hexdigest()) for file in files])
 
 
@@ -119,7 +125,11 @@ class _Tee:
 @contextmanager
 def running(config: dict[str, Any], log: str) -> Iterator[Study]:
     """The frame of every script: messages go to standard error and to the log, without tracebacks."""
-    with Path(log).open("w", encoding="utf-8") as handle, redirect_stderr(_Tee(sys.stderr, handle)), plain_messages():
+    with (
+        Path(log).open("w", encoding="utf-8") as handle,
+        redirect_stderr(_Tee(sys.stderr, handle)),
+        plain_messages(),
+    ):
         try:
             yield Study(Config.model_validate(config))
         except InputError as error:

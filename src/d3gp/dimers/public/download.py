@@ -45,7 +45,9 @@ def fetch(sources: Sequence[Source], cache: Path, mirror: str | None = None) -> 
 
 def _content(source: Source, base: str, session: requests.Session, bar: tqdm) -> bytes:
     if not base.startswith(("http://", "https://")):
-        path = Path(url2pathname(base[7:]) if base.startswith("file://") else base).expanduser() / source.address
+        path = (
+            Path(url2pathname(base[7:]) if base.startswith("file://") else base).expanduser() / source.address
+        )
         if not path.is_file():
             raise _Unavailable(f"the mirror has no {path}")
         return _verified(path.read_bytes(), source, str(path))

@@ -29,11 +29,19 @@ def numbers(analysis: Analysis) -> pd.DataFrame:
 
 def draw(table: pd.DataFrame, _: Analysis) -> Figure:
     figure = style.canvas(style.TWO_COLUMNS, 3.0)
-    for axes, (varied, scan) in zip(figure.subplots(1, 2, sharey=True), table.groupby("varied", sort=False), strict=True):
+    for axes, (varied, scan) in zip(
+        figure.subplots(1, 2, sharey=True), table.groupby("varied", sort=False), strict=True
+    ):
         best = scan.loc[scan["mae"].idxmin()]
         axes.plot(scan["exponent"], scan["mae"], color=style.BLUE)
         axes.axvline(DEFAULT_EXPONENTS[varied], color=style.GREY, linestyle=":", label="usual value")
-        axes.plot(best["exponent"], best["mae"], "o", color=style.VERMILION, label=f"lowest, at {best['exponent']:g}")
+        axes.plot(
+            best["exponent"],
+            best["mae"],
+            "o",
+            color=style.VERMILION,
+            label=f"lowest, at {best['exponent']:g}",
+        )
         axes.set(xlabel=_LABELS[varied], ylabel=f"MAE / {style.KCAL}", ylim=(0, 1.05 * table["mae"].max()))
         axes.label_outer()
         axes.legend()

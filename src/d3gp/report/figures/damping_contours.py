@@ -34,10 +34,22 @@ def draw(table: pd.DataFrame, analysis: Analysis) -> Figure:
         filled = axes.contourf(across, up, 100 * mare, levels=levels, cmap="cividis", norm="log")
         for marker, (name, values) in zip(style.MARKERS, compared_sets(analysis).items(), strict=False):
             at = dict(zip(PARAMETERS, values, strict=True))
-            look = {"marker": "*", "mfc": style.VERMILION, "ms": 11} if name == OURS else {"marker": marker, "mfc": "white", "ms": 5}
-            axes.plot(at[x], at[y], linestyle="", mec="black", mew=0.6, clip_on=False, zorder=5, label=name, **look)
+            look = (
+                {"marker": "*", "mfc": style.VERMILION, "ms": 11}
+                if name == OURS
+                else {"marker": marker, "mfc": "white", "ms": 5}
+            )
+            axes.plot(
+                at[x], at[y], linestyle="", mec="black", mew=0.6, clip_on=False, zorder=5, label=name, **look
+            )
         axes.set(xlabel=_LABELS[x], ylabel=_LABELS[y], title=f"{_LABELS[fixed]} = {panel[fixed].iloc[0]:.4f}")
     style.shared_legend(figure, 5)
-    bar = figure.colorbar(filled, ax=figure.axes, label="MARE of the refit set / %", ticks=levels[::2], format=FormatStrFormatter("%.0f"))
+    bar = figure.colorbar(
+        filled,
+        ax=figure.axes,
+        label="MARE of the refit set / %",
+        ticks=levels[::2],
+        format=FormatStrFormatter("%.0f"),
+    )
     bar.minorticks_off()
     return figure

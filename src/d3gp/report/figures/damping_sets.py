@@ -19,7 +19,9 @@ def compared_sets(analysis: Analysis) -> dict[str, list[float]]:
     sets = dict(PBE_D3BJ) if functional == "pbe" else {}
     with suppress(InputError):
         sets = sets or {"Published": Damping.published(functional)}
-    return {name: [d.parameters[p] for p in PARAMETERS] for name, d in (sets | {OURS: analysis.damping}).items()}
+    return {
+        name: [d.parameters[p] for p in PARAMETERS] for name, d in (sets | {OURS: analysis.damping}).items()
+    }
 
 
 def numbers(analysis: Analysis) -> pd.DataFrame:
@@ -31,7 +33,17 @@ def numbers(analysis: Analysis) -> pd.DataFrame:
                 continue
             errors = DampingErrors([analysis.dimers[row] for row in members])
             for name, parameters in compared_sets(analysis).items():
-                rows.append((name, *parameters, subset, held_out, len(members), errors(parameters), errors(parameters, "mae")))
+                rows.append(
+                    (
+                        name,
+                        *parameters,
+                        subset,
+                        held_out,
+                        len(members),
+                        errors(parameters),
+                        errors(parameters, "mae"),
+                    )
+                )
     return pd.DataFrame(rows, columns=["damping", *PARAMETERS, "set", "held_out", "dimers", "mare", "mae"])
 
 

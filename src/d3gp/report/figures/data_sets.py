@@ -30,7 +30,15 @@ def numbers(analysis: Analysis) -> pd.DataFrame:
 
 
 def draw(table: pd.DataFrame, _: Analysis) -> Figure:
-    header = ("Set", "Dimers", "Systems", "In the refit", "Most atoms", "Closest contact / Å", f"Reference / {style.KCAL}")
+    header = (
+        "Set",
+        "Dimers",
+        "Systems",
+        "In the refit",
+        "Most atoms",
+        "Closest contact / Å",
+        f"Reference / {style.KCAL}",
+    )
     rows = [
         [*map(str, row[:5]), f"{row[5]:.2f} to {row[6]:.2f}", f"{row[7]:.2f} to {row[8]:.2f}"]
         for row in table.itertuples(index=False)

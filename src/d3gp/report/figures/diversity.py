@@ -13,7 +13,14 @@ from d3gp.report.sampling_runs import first_picks
 
 _MAPS = (
     ("r_min", "rho_inv", "e_ref", r"$R_\mathrm{min}$ / Å", r"$\rho_\mathrm{inv}$ / Å⁻¹", "Reference energy"),
-    ("pc1", "pc2", "e_disp", f"PC1 of histD3 / {style.KCAL}", f"PC2 of histD3 / {style.KCAL}", "Dispersion energy"),
+    (
+        "pc1",
+        "pc2",
+        "e_disp",
+        f"PC1 of histD3 / {style.KCAL}",
+        f"PC2 of histD3 / {style.KCAL}",
+        "Dispersion energy",
+    ),
 )
 
 
@@ -43,12 +50,17 @@ def draw(table: pd.DataFrame, _: Analysis) -> Figure:
     for axes, (x, y, energy, x_label, y_label, label) in zip(figure.subplots(1, 2), _MAPS, strict=True):
         scale = Normalize(*table[energy].quantile([0.01, 0.99]))
         for name, rows in table.groupby("set", sort=False):
-            dots = axes.scatter(rows[x], rows[y], size, rows[energy], marker=markers[name], norm=scale, linewidths=0)
+            dots = axes.scatter(
+                rows[x], rows[y], size, rows[energy], marker=markers[name], norm=scale, linewidths=0
+            )
         axes.scatter(picked[x], picked[y], 30, "black", marker="+", linewidths=0.7)
         axes.set(xlabel=x_label, ylabel=y_label)
         figure.colorbar(dots, ax=axes, label=f"{label} / {style.KCAL}", extend="both")
     keys = [(marker, style.GREY, style.literal(name)) for name, marker in markers.items()]
     keys.append(("+", "black", f"first {len(picked)} BVS picks"))
-    handles = [Line2D([], [], marker=m, color=colour, linestyle="", markersize=5, label=text) for m, colour, text in keys]
+    handles = [
+        Line2D([], [], marker=m, color=colour, linestyle="", markersize=5, label=text)
+        for m, colour, text in keys
+    ]
     figure.legend(handles=handles, loc="outside upper center", ncols=5)
     return figure

@@ -17,9 +17,23 @@ def draw(table: pd.DataFrame, _: Analysis) -> Figure:
     for kind, colour, marker in zip(PAPER_FEATURES, style.COLOURS, style.MARKERS, strict=False):
         picked, random, name = curves[kind, "bvs"], curves[kind, "random"], style.NAMES[kind]
         axes.plot(picked["trained"], picked["mae"], color=colour, marker=marker, label=f"{name}, BVS")
-        style.band(axes, random["trained"], random["mae"], random["mae_sd"], colour, linestyle="--", label=f"{name}, random")
+        style.band(
+            axes,
+            random["trained"],
+            random["mae"],
+            random["mae_sd"],
+            colour,
+            linestyle="--",
+            label=f"{name}, random",
+        )
     plain = curves["hist", "bvs"]
-    axes.plot(plain["trained"], plain["mae_without_gp"], ":", color=style.BLACK, label="without GP, on what histD3 BVS leaves")
+    axes.plot(
+        plain["trained"],
+        plain["mae_without_gp"],
+        ":",
+        color=style.BLACK,
+        label="without GP, on what histD3 BVS leaves",
+    )
     axes.set(xlabel="Training dimers", ylabel=f"MAE / {style.KCAL}", yscale="log")
     style.shared_legend(figure, 3)
     return figure

@@ -1,0 +1,43 @@
+PYTHON ?= python3
+BIN := .venv/bin
+export PATH := $(CURDIR)/$(BIN):$(PATH)
+
+.PHONY: run test test-slurm test-install lint bench claims install
+
+run: install
+	$(BIN)/snakemake --cores 2
+
+test: install
+	$(BIN)/pytest -n 2 --dist worksteal
+
+# Needs root. Installs Slurm where it is absent, and runs a private instance on loopback.
+test-slurm: install
+	tests/system/install_slurm.sh
+	$(BIN)/pytest -m slurm
+
+test-install: install
+	$(BIN)/pytest -m install
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+	$(BIN)/snakefmt --check Snakefile rules
+	$(BIN)/snakemake --lint
+
+# Rewrites the tables in docs/benchmarks.md. ONLY="speed cost" runs a part.
+bench: install
+	$(BIN)/python benchmarks/run.py $(ONLY)
+
+# Rewrites docs/claims.md.
+claims: install
+	for study in miniature s66x8 d442x10; do $(BIN)/snakemake figures --cores 2 --configfile config/$$study.yaml || exit 1; done
+	$(BIN)/python benchmarks/claims.py miniature s66x8 d442x10
+
+install: .venv/installed
+
+.venv/installed: pyproject.toml envs/requirements.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --constraint envs/requirements.txt --editable '.[dev]'
+	touch $@

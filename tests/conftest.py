@@ -1,0 +1,58 @@
+import os
+
+# Two test processes share the cores; threads inside each would only compete.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.pop("D3GP_MIRROR", None)
+
+import shlex
+import sys
+
+import pytest
+from helpers import ROOT, SHARED, StudyFolder
+from hypothesis import settings
+
+from d3gp.public_sets import PublicSet
+
+settings.register_profile("quick", max_examples=25, derandomize=True, deadline=None, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    if not SHARED.is_dir():
+        pytest.skip("needs the public data in ../shared/data")
+    return SHARED
+
+
+@pytest.fixture(scope="session")
+def mirror(shared):
+    return shared / "mirror"
+
+
+@pytest.fixture(scope="session")
+def s66x8(mirror):
+    return PublicSet("S66x8").read(mirror)
+
+
+@pytest.fixture(scope="session")
+def s13x8(s66x8):
+    return [dimer for dimer in s66x8 if dimer.subset == "S13x8"]
+
+
+@pytest.fixture(scope="session")
+def d442x10(mirror):
+    return {dimer.id: dimer for dimer in PublicSet("D442x10").read(mirror)}
+
+
+@pytest.fixture(scope="session")
+def stand_in_orca(tmp_path_factory):
+    program = tmp_path_factory.mktemp("stand_in") / "orca"
+    command = shlex.join([sys.executable, "-S", str(ROOT / "tests/doubles/stand_in_orca.py")])
+    program.write_text(f'#!/bin/sh\nexec {command} "$@"\n')
+    program.chmod(0o755)
+    return program
+
+
+@pytest.fixture
+def study(tmp_path):
+    return StudyFolder.made_in(tmp_path / "a study")

@@ -1,0 +1,103 @@
+import csv
+import hashlib
+import threading
+from functools import partial
+from http.server import BaseHTTPRequestHandler, SimpleHTTPRequestHandler, ThreadingHTTPServer
+
+import pytest
+
+from d3gp import InputError
+from d3gp.dimers.public import download
+from d3gp.dimers.public.sources import CREDITS, Source
+from d3gp.public_sets import PublicSet
+
+CONTENT = b"energies\n" * 20_000
+SOURCE = Source("owner/repo/commit/file.txt", hashlib.sha256(CONTENT).hexdigest())
+
+
+@pytest.fixture
+def serve(monkeypatch):
+    monkeypatch.setattr(download, "_FIRST_PAUSE", 0.0)
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    servers = []
+
+    def start(handler):
+        servers.append(ThreadingHTTPServer(("127.0.0.1", 0), handler))
+        threading.Thread(
+            target=servers[-1].serve_forever, kwargs={"poll_interval": 0.01}, daemon=True
+        ).start()
+        return f"http://127.0.0.1:{servers[-1].server_port}"
+
+    yield start
+    for server in servers:
+        server.shutdown()
+        server.server_close()
+
+
+def answering(bodies):
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            body = bodies.pop(0)
+            self.send_response(503 if body is None else 200)
+            self.send_header("Content-Length", str(len(CONTENT)))
+            self.end_headers()
+            self.wfile.write(body or b"")
+
+    return Handler
+
+
+def test_a_cut_transfer_and_a_busy_server_are_retried_and_the_result_is_cached(serve, tmp_path):
+    bodies = [CONTENT[:5000], None, CONTENT, CONTENT]
+    url = serve(answering(bodies))
+    for _ in range(2):
+        download.fetch([SOURCE], tmp_path, url)
+    assert (tmp_path / SOURCE.address).read_bytes() == CONTENT
+    assert len(bodies) == 1
+
+
+def test_a_wrong_checksum_never_reaches_the_cache(serve, tmp_path):
+    with pytest.raises(InputError, match="checksum"):
+        download.fetch([SOURCE], tmp_path, serve(answering([CONTENT.upper()] * 3)))
+    assert not (tmp_path / SOURCE.address).exists()
+
+
+def test_a_damaged_cache_is_fetched_again(serve, tmp_path):
+    (tmp_path / SOURCE.address).parent.mkdir(parents=True)
+    (tmp_path / SOURCE.address).write_bytes(CONTENT[:10])
+    download.fetch([SOURCE], tmp_path, serve(answering([CONTENT])))
+    assert (tmp_path / SOURCE.address).read_bytes() == CONTENT
+
+
+def test_without_a_network_it_says_what_to_fetch_and_where_to_put_it(serve, tmp_path, monkeypatch):
+    class HangsUp(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.close_connection = True
+
+    monkeypatch.setattr(download, "ORIGIN", origin := serve(HangsUp))
+    with pytest.raises(InputError, match="D3GP_MIRROR") as error:
+        download.fetch([SOURCE], tmp_path)
+    assert str(tmp_path / SOURCE.address) in str(error.value)
+    assert (tmp_path / "missing.txt").read_text() == f"{origin}/{SOURCE.address}\n"
+
+
+def test_real_sets_come_from_a_mirror_by_url_or_folder(serve, mirror, tmp_path, monkeypatch):
+    monkeypatch.setenv("D3GP_MIRROR", serve(partial(SimpleHTTPRequestHandler, directory=mirror)))
+    PublicSet("S13x8", "b3lyp").fetch(tmp_path)
+    monkeypatch.delenv("D3GP_MIRROR")
+    PublicSet("HB375x10").fetch(tmp_path, str(mirror))
+    assert len(PublicSet("S13x8", "b3lyp").read(tmp_path)) == 104
+    dimers = PublicSet("HB375x10").read(tmp_path)
+    assert (len(dimers), len({dimer.system for dimer in dimers}), dimers[4].e_ref) == (3750, 375, -10.81)
+
+
+def test_every_set_is_pinned_to_the_listed_commit_and_checksum(shared):
+    rows = csv.DictReader((shared / "sources.csv").read_text().splitlines())
+    listed = {Source(f"{row['repository']}/{row['commit']}/{row['path']}", row["sha256"]) for row in rows}
+    ours = {
+        source
+        for name in CREDITS
+        for source in PublicSet(name).sources
+        if not source.address.endswith(".xyz")
+    }
+    assert len(ours) == 14
+    assert ours <= listed

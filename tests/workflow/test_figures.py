@@ -1,0 +1,64 @@
+import pandas as pd
+import yaml
+from doubles.stand_in_orca import toy_energies
+
+from d3gp.config_files import load_config
+from d3gp.qm.single_point import Energies
+from d3gp.qm.store import Record, Store
+from d3gp.report.catalogue import FIGURES
+from d3gp.study.levels import protocol_of
+
+
+def figure_files(study, run):
+    folder = study.path / "results" / run / "figures"
+    assert {path.name for path in folder.iterdir()} == {"claims.csv", "claims.md"} | {
+        f"{name}.{kind}" for name in FIGURES for kind in ("csv", "pdf", "png")
+    }
+    return folder
+
+
+def fill_store(study, dimers):
+    """What the stand-in would give, without a job for each of these 936 single points."""
+    protocol, store = (
+        protocol_of(load_config([study.path / "config/paper.yaml"])),
+        Store(study.path / "store"),
+    )
+    for point in (p for dimer in dimers for trio in protocol.single_points(dimer).values() for p in trio):
+        energies = toy_energies(
+            [xyz for _, *xyz in point.atoms], point.level.method.upper(), point.level.basis.upper()
+        )
+        store.put(Record(point, Energies(*energies, "6.0.1"), 1.0, 1, 100, "", ""))
+
+
+def test_the_miniature_makes_every_figure_from_data(study):
+    study.run(
+        "figures", "--configfile", "config/miniature.yaml", "--config", "figures={draws: 2, max_training: 60}"
+    )
+    folder = figure_files(study, "miniature")
+    assert not any(pd.read_csv(path).empty for path in folder.glob("*.csv"))
+    assert "not tested" not in set(pd.read_csv(folder / "claims.csv")["verdict"])
+    assert (folder.parent / "report.html").read_text().count("data:image/png") == len(FIGURES) + 1
+    assert not study.stored()
+
+
+def test_the_papers_config_reaches_the_figures_with_a_stand_in_engine(study, stand_in_orca, s13x8, mirror):
+    """The paper's sets, levels and rules, with fewer dimers."""
+    dimers = yaml.safe_load((study.path / "config/paper.yaml").read_text())["dimers"]
+    dimers[1]["count"], dimers[2]["count"] = 12, 3
+    overlay = {
+        "extends": "paper.yaml",
+        "dimers": dimers,
+        "site": {"orca": str(stand_in_orca)},
+        "mirror": str(mirror),
+    }
+    study.configure(
+        overlay | {"stop": {"max_rounds": 1}, "figures": {"draws": 2, "max_training": 40}}, "small"
+    )
+    fill_store(study, s13x8)
+    study.run("figures", "--configfile", "config/small.yaml")
+    folder = figure_files(study, "small")
+    sets = pd.read_csv(folder / "data_sets.csv").set_index("set")
+    assert sets["dimers"].to_dict() == {"S13x8": 104, "ROTA": 12, "CONF": 3}
+    assert sets.at["S13x8", "in_refit"] == 66
+    assert len(pd.read_csv(folder / "references.csv")) == 104
+    assert len(study.stored()) == 119 * 9

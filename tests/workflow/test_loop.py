@@ -1,0 +1,87 @@
+"""Stopping and continuing, on replayed energies."""
+
+from dataclasses import replace
+
+import pandas as pd
+import pytest
+from helpers import miniature
+
+from d3gp.config import Config
+from d3gp.dimers.xyz import xyz_text
+from d3gp.dispersion.damping import PBE_D3BJ
+from d3gp.study.preparation import save_features
+from d3gp.study.rounds import Step
+from d3gp.study.study import Study
+
+
+def replay(**changes):
+    return {
+        "labels": "replay",
+        "dimers": [{"kind": "data", "path": "data/miniature"}],
+        "refit": {"enabled": False},
+        "learning": {"features": "hist", "batch_size": 4, "validation": 10},
+    } | changes
+
+
+def test_a_study_of_40_rounds_finishes_and_continues(study):
+    study.configure(replay(stop={"threshold": 0, "max_rounds": 40}))
+    study.run()
+    first = study.training()
+    assert (study.summary()["stop"], first["round"].max(), len(first)) == ("round_limit", 40, 168)
+    study.run("--config", "stop={max_rounds: 99}", "learning={batch_size: 20}")
+    assert (study.summary()["stop"], len(study.training())) == ("pool_empty", len(miniature()) - 10)
+    pd.testing.assert_frame_equal(study.training().loc[first.index], first)
+
+
+def test_users_text_stays_text_and_a_tighter_threshold_continues(study):
+    hostile = [
+        replace(d, id=f'=<script>{n}</script>, "$(touch x)"', subset="<b>$\\x$")
+        for n, d in enumerate(miniature())
+    ]
+    (study.path / "my dimers.xyz").write_text(xyz_text(hostile))
+    study.configure(
+        replay(name="é 1", dimers=[{"kind": "file", "path": "my dimers.xyz"}], stop={"threshold": 0.2})
+    )
+    study.run("all", "export")
+    loose = study.table("rounds", "é 1")
+    study.run("export", "--config", "stop={threshold: 0.05}")
+    assert len(list(study.path.glob("results/*/work/*/legs/*/step_0.json"))) == 2
+    study.run("--config", "stop={threshold: 0.05}")
+    tight = study.table("rounds", "é 1")
+    assert len(tight) > len(loose)
+    assert tight["max_sigma"][: len(loose)].tolist() == loose["max_sigma"].tolist()
+    assert (tight["stop"].iloc[-1], tight["batch_agrees"].iloc[-1]) == ("converged", True)
+    assert tight["max_sigma"].iloc[-1] < 0.05
+    assert study.table("predictions", "é 1")["id"].str.startswith("'=").all()
+    assert not list(study.path.rglob("x"))
+
+
+@pytest.fixture
+def step(study, monkeypatch):
+    """Takes one step of the loop, without Snakemake, on the given pool."""
+    monkeypatch.chdir(study.path)
+
+    def take(pool, **changes):
+        opened = Study(Config(**replay(**changes)))
+        save_features(opened, pool, PBE_D3BJ["Grimme"], opened.features_folder)
+        state = Step(opened, pool, opened.features_folder)
+        return state.take().stop, state.history
+
+    return take
+
+
+def test_a_small_sigma_alone_does_not_stop_the_loop(step):
+    loose = {"stop": {"threshold": 100.0}}
+    stop, history = step(miniature(), **loose)
+    assert (stop, len(history.batches[0])) == (None, 4)
+    picked = {pick.id for pick in history.batches[0]}
+    surprising = [replace(d, e_ref=d.e_ref + 20) if d.id in picked else d for d in miniature()]
+    stop, history = step(surprising, **loose)
+    assert (stop, history.rounds[1].measures["batch_agrees"]) == (None, False)
+
+
+def test_energies_stay_hidden_until_they_are_selected(step):
+    settings = {"learning": {"features": "pair", "batch_size": 6, "validation": 10}}
+    _, honest = step(miniature(), name="honest", **settings)
+    garbled = [d if d.id in honest.roles.training else replace(d, e_dft=3.0, e_ref=-7.0) for d in miniature()]
+    assert step(garbled, name="garbled", **settings)[1].batches == honest.batches

@@ -1,0 +1,52 @@
+"""The real Snakefile on real, cheap quantum chemistry."""
+
+import os
+import signal
+import subprocess
+
+import pandas as pd
+from helpers import StudyFolder, cheap_study, wait_for
+
+from d3gp import Model
+from d3gp.study.reference_data import read_reference_data
+
+FIRST_JOBS, JOBS_PER_ROUND = 18, 12
+
+
+def test_a_killed_study_resumes_like_an_undisturbed_one(study, tmp_path):
+    calm = StudyFolder.made_in(tmp_path / "calm")
+    for folder in (calm, study):
+        folder.configure(cheap_study(refit={"size": 3, "objective": "mae"}))
+    said = calm.run()
+    assert [line[:7] for line in said.splitlines() if line.startswith("round ")] == [
+        "round 0",
+        "round 1",
+        "round 2",
+    ]
+    assert set(calm.table("predictions")["subset"]) == {"ROTA", "CONF"}
+
+    process = study.start(start_new_session=True, stdout=subprocess.DEVNULL)
+    try:
+        wait_for(lambda: len(study.stored()) >= FIRST_JOBS + 3)
+    finally:
+        os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+    finished = study.stored()
+    assert len(finished) < FIRST_JOBS + JOBS_PER_ROUND
+    study.run()
+    pd.testing.assert_frame_equal(study.training(), calm.training(), atol=2e-6)
+    assert finished.items() <= study.stored().items()
+    assert "Nothing to be done" in study.run()
+
+    finished = study.stored()
+    assert len(finished) == FIRST_JOBS + 2 * JOBS_PER_ROUND
+    study.run("--forceall", "all", "export")
+    assert study.stored() == finished
+    pd.testing.assert_frame_equal(study.training(), calm.training(), atol=2e-6)
+    results = study.path / "results/default"
+    assert (
+        read_reference_data(results / "export").provenance["digest"]
+        == Model.load(results / "model.npz").data_digest
+    )
+    assert "round limit" in (results / "report.html").read_text()
+    assert "more rounds" in study.run("-n")
