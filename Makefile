@@ -2,6 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
+# Public sets come from this mirror where it exists, and are downloaded otherwise.
+export D3GP_MIRROR ?= $(realpath ../shared/data/mirror)
+
 .PHONY: run test test-slurm test-install lint bench claims install
 
 run: install

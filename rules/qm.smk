@@ -8,8 +8,12 @@ rule single_point:
         "{batch}/{key}.log",
     wildcard_constraints:
         key="[0-9a-f]{32}",
+    retries: STUDY.config.jobs.attempts
+    conda:
+        ENVIRONMENT
     threads: requested("threads")
     resources:
+        **launch.slurm_resources(STUDY),
         mem_mb=requested("memory_mb"),
         runtime=requested("minutes"),
         attempt=lambda wildcards, attempt: attempt,
@@ -18,13 +22,9 @@ rule single_point:
         tasks=requested("tasks"),
         cpus_per_task=requested("cpus_per_task"),
         nodes=1,
-        **launch.slurm_resources(STUDY),
-    retries: STUDY.config.jobs.attempts
     params:
         modules=launch.module_commands(STUDY),
         python=sys.executable,
-    conda:
-        ENVIRONMENT
     shell:
         "{params.modules}{params.python:q} -m d3gp.qm.job {input.ticket:q} {wildcards.key}"
         " --attempt {resources.attempt} --threads {threads} --memory-mb {resources.mem_mb} 2>&1 | tee {log:q} >&2"
@@ -37,12 +37,12 @@ rule plan:
         table=RESULTS / "plan.csv",
     log:
         LOGS / "plan.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
     params:
         width=WIDTH,
         on_cluster=ON_CLUSTER,
         asked_at=time.time(),  # the store changes behind Snakemake's back, so a plan is never up to date
-    localrule: True
-    conda:
-        ENVIRONMENT
     script:
         "../scripts/plan.py"

@@ -21,11 +21,11 @@ rule analysis:
         analysis=WORK / "analysis.npz",
     log:
         LOGS / "analysis.log",
-    params:
-        settings=config["figures"],
     localrule: True
     conda:
         ENVIRONMENT
+    params:
+        settings=config["figures"],
     script:
         "../scripts/analysis.py"
 
@@ -39,12 +39,12 @@ rule sampling_runs:
         runs=WORK / "sampling_runs.csv",
     log:
         LOGS / "sampling_runs.log",
-    params:
-        batch_size=config["learning"]["batch_size"],
     priority: 1
     localrule: True
     conda:
         ENVIRONMENT
+    params:
+        batch_size=config["learning"]["batch_size"],
     script:
         "../scripts/sampling_runs.py"
 

@@ -6,6 +6,4 @@ from d3gp.study.study import running
 
 with running(snakemake.config, snakemake.log[0]) as study:
     analysis = Analysis.load(study, Path(snakemake.input.data), Path(snakemake.input.analysis))
-    make_figure(
-        snakemake.wildcards.figure, analysis, snakemake.input.runs, Path(snakemake.output.numbers).parent
-    )
+    make_figure(snakemake.wildcards.figure, analysis, snakemake.input.runs, Path(snakemake.output.numbers).parent)

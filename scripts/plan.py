@@ -7,8 +7,6 @@ from d3gp.study.study import running
 from d3gp.tables import write_csv
 
 with running(snakemake.config, snakemake.log[0]) as study:
-    planned = budget(
-        study, *draft_pool(study), Parallelism(snakemake.params.width, snakemake.params.on_cluster)
-    )
+    planned = budget(study, *draft_pool(study), Parallelism(snakemake.params.width, snakemake.params.on_cluster))
     say(str(planned))
     write_csv(Path(snakemake.output.table), planned.table)

@@ -40,9 +40,7 @@ def disguised(dimer, seed):
     order = rng.permutation(len(dimer.numbers))
     positions = Rotation.from_quat(rng.normal(size=4)).apply(dimer.positions[order]) + rng.normal(size=3)
     charges = {"charge_a": dimer.charge_b, "charge_b": dimer.charge_a}
-    return replace(
-        dimer, numbers=dimer.numbers[order], positions=positions, in_a=~dimer.in_a[order], **charges
-    )
+    return replace(dimer, numbers=dimer.numbers[order], positions=positions, in_a=~dimer.in_a[order], **charges)
 
 
 def wait_for(condition, seconds=180):
@@ -93,9 +91,7 @@ class StudyFolder:
         environment = os.environ | {"PATH": f"{BIN}:{os.environ['PATH']}"} | (env or {})
         cores = () if "--profile" in arguments else ("--cores", "2")
         options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True} | options
-        return subprocess.Popen(
-            [BIN / "snakemake", *cores, *arguments], cwd=self.path, env=environment, **options
-        )
+        return subprocess.Popen([BIN / "snakemake", *cores, *arguments], cwd=self.path, env=environment, **options)
 
     def run(self, *arguments, env=None, fails=False):
         process = self.start(*arguments, env=env)
@@ -110,18 +106,12 @@ class StudyFolder:
         return json.loads((self.path / "results" / run / "summary.json").read_text())
 
     def training(self, run="default"):
-        return (
-            self.table("predictions", run)
-            .query("role == 'training'")
-            .set_index("id")[["round", "e_dft", "e_ref"]]
-        )
+        return self.table("predictions", run).query("role == 'training'").set_index("id")[["round", "e_dft", "e_ref"]]
 
     def first_ids(self):
         """The dimers that the study will label first."""
         self.run("first_batch")
-        return json.loads(next(self.path.glob("results/default/work/*/history.json")).read_text())["roles"][
-            "training"
-        ]
+        return json.loads(next(self.path.glob("results/default/work/*/history.json")).read_text())["roles"]["training"]
 
     def coordinate_of(self, id):
         """Text that occurs in the QM inputs of this dimer alone: the x of its fifth atom."""

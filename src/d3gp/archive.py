@@ -17,9 +17,7 @@ from d3gp.files import read_bytes, require_format, write_atomically
 
 def save(path: Path, format: int, header: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
     content = io.BytesIO()
-    np.savez(
-        content, allow_pickle=False, format=np.array(format), header=np.array(json.dumps(header)), **arrays
-    )
+    np.savez(content, allow_pickle=False, format=np.array(format), header=np.array(json.dumps(header)), **arrays)
     write_atomically(path, content.getvalue())
 
 
@@ -37,6 +35,4 @@ def opened(path: Path, format: int, what: str) -> Iterator[tuple[dict[str, Any],
     except InputError:
         raise
     except (zipfile.BadZipFile, zlib.error, ValueError, KeyError, TypeError, EOFError, OSError, RuntimeError):
-        raise InputError(
-            f"{path} is damaged, or is not a d3gp {what}. Copy it again, or make it anew."
-        ) from None
+        raise InputError(f"{path} is damaged, or is not a d3gp {what}. Copy it again, or make it anew.") from None

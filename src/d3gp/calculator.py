@@ -29,7 +29,7 @@ class D3GPCalculator(BaseCalculator):
     the first geometry, and are kept while the atoms move.
     """
 
-    implemented_properties = ("energy", "free_energy", "forces", "sigma", "correction", "dispersion")
+    implemented_properties = ["energy", "free_energy", "forces", "sigma", "correction", "dispersion"]  # noqa: RUF012
 
     def __init__(
         self,
@@ -48,7 +48,7 @@ class D3GPCalculator(BaseCalculator):
         self._dimer: Dimer | None = None
 
     def calculate(self, atoms: Atoms, properties: Sequence[str], system_changes: Sequence[str]) -> None:
-        if "forces" in properties and not self._smooth:
+        if "forces" in properties and self.model.features != "pair":
             raise PropertyNotImplementedError(
                 f"{self.model.features} features jump as atoms move, so they have no forces. Train with pair features."
             )
@@ -58,26 +58,18 @@ class D3GPCalculator(BaseCalculator):
         self.results["dispersion"] = pair_terms.energy(dimer.whole, damping) / KCAL_PER_EV
         if "forces" in properties:
             gradient = pair_terms.gradient(dimer.whole, damping) + self._correction_gradient(dimer)
-            self.results["forces"] = (
-                self.dft.get_forces(atoms) if self.dft else 0.0
-            ) - gradient / KCAL_PER_EV
+            self.results["forces"] = (self.dft.get_forces(atoms) if self.dft else 0.0) - gradient / KCAL_PER_EV
         energy = self.dft.get_potential_energy(atoms) if self.dft else 0.0
         self.results["energy"] = self.results["free_energy"] = (
             energy + self.results["dispersion"] + self.results["correction"]
         )
-
-    @property
-    def _smooth(self) -> bool:
-        return self.model.features == "pair"
 
     def _dimer_at(self, atoms: Atoms) -> Dimer:
         if atoms.pbc.any():
             raise InputError(f"this structure cannot be used: {PERIODIC}")
         if self._dimer is None or not self._same_molecules(self._dimer, atoms):
             keys: dict[str, Any] = {key: atoms.info[key] for key in _KEYS if key in atoms.info} | self._given
-            frame = Frame(
-                "", atoms.numbers, atoms.positions, {key: str(value) for key, value in keys.items()}
-            )
+            frame = Frame("", atoms.numbers, atoms.positions, {key: str(value) for key, value in keys.items()})
             self._dimer = to_dimer(frame, atoms.get_chemical_formula())
         self._dimer = replace(self._dimer, positions=atoms.positions)
         return self._dimer
@@ -85,16 +77,11 @@ class D3GPCalculator(BaseCalculator):
     @staticmethod
     def _same_molecules(dimer: Dimer, atoms: Atoms) -> bool:
         """Whether `atoms` is a step from the last geometry, rather than another structure."""
-        return (
-            np.array_equal(dimer.numbers, atoms.numbers)
-            and np.abs(dimer.positions - atoms.positions).max() < 0.5
-        )
+        return np.array_equal(dimer.numbers, atoms.numbers) and np.abs(dimer.positions - atoms.positions).max() < 0.5
 
     def _correction_gradient(self, dimer: Dimer) -> np.ndarray:
         """Central differences: dftd4 gives no derivatives of the charges that the features use."""
         shifts = _STEP * np.eye(dimer.positions.size).reshape(-1, *dimer.positions.shape)
-        moved = [
-            replace(dimer, positions=dimer.positions + sign * shift) for sign in (1, -1) for shift in shifts
-        ]
+        moved = [replace(dimer, positions=dimer.positions + sign * shift) for sign in (1, -1) for shift in shifts]
         forward, backward = self.model.process.mean(self.model.featurizer.describe(moved).x).reshape(2, -1, 3)
         return (forward - backward) / (2 * _STEP)

@@ -19,21 +19,15 @@ def init(arguments: argparse.Namespace) -> None:
     from d3gp.study_folder import initialise
 
     initialise(arguments.folder)
-    say(
-        f"Made {arguments.folder}. In it, edit config/config.yaml, then run `snakemake -n` and `snakemake --cores 2`."
-    )
+    say(f"Made {arguments.folder}. In it, edit config/config.yaml, then run `snakemake -n` and `snakemake --cores 2`.")
 
 
 def train(arguments: argparse.Namespace) -> None:
     from d3gp.dispersion.damping import Damping
     from d3gp.model import Model
 
-    if arguments.output.is_dir() or any(
-        arguments.output.resolve() == p.resolve() for p in _inputs(arguments)
-    ):
-        raise InputError(
-            f"{arguments.output} is a folder or one of the inputs. Name a new file, such as model.npz."
-        )
+    if arguments.output.is_dir() or any(arguments.output.resolve() == p.resolve() for p in _inputs(arguments)):
+        raise InputError(f"{arguments.output} is a folder or one of the inputs. Name a new file, such as model.npz.")
     if arguments.damping:
         damping = Damping.load(arguments.damping, arguments.dispersion or "d3bj")
         if arguments.dispersion not in (None, damping.model):
@@ -66,9 +60,7 @@ def refit(arguments: argparse.Namespace) -> None:
 
     if not arguments.cap > 0 or arguments.seed < 0:
         raise InputError("--cap must be positive, and --seed must not be negative.")
-    found = refit.refit(
-        require_labels(_dimers(arguments)), arguments.objective, arguments.cap, arguments.seed
-    )
+    found = refit.refit(require_labels(_dimers(arguments)), arguments.objective, arguments.cap, arguments.seed)
     _write(json.dumps(found, indent=1) + "\n")
 
 
@@ -82,9 +74,7 @@ def inspect(arguments: argparse.Namespace) -> None:
     shown = {key: value for key, value in asdict(output).items() if usable or not key.endswith("_energy")}
     _write(json.dumps(shown, indent=1) + "\n")
     if not usable:
-        raise InputError(
-            f"{arguments.output} is unusable: {output.reason}. Mend the cause and run ORCA again."
-        )
+        raise InputError(f"{arguments.output} is unusable: {output.reason}. Mend the cause and run ORCA again.")
 
 
 def _inputs(arguments: argparse.Namespace) -> list[Path]:
@@ -115,27 +105,19 @@ def _parser() -> argparse.ArgumentParser:
         if model:
             added.add_argument("model", type=Path, metavar="MODEL", help="a model.npz")
         if dimers:
-            added.add_argument(
-                "dimers", type=Path, metavar="DIMERS", help="a structure file, or a folder of them"
-            )
-            added.add_argument(
-                "--energies", type=Path, metavar="TABLE", help="CSV or xlsx with id, e_dft, e_ref"
-            )
+            added.add_argument("dimers", type=Path, metavar="DIMERS", help="a structure file, or a folder of them")
+            added.add_argument("--energies", type=Path, metavar="TABLE", help="CSV or xlsx with id, e_dft, e_ref")
             added.add_argument("--unit", help="of the energies: kcal/mol (default), kJ/mol, eV or hartree")
         return added
 
-    command("init", "make a study folder for snakemake", dimers=False).add_argument(
-        "folder", type=Path, metavar="DIR"
-    )
+    command("init", "make a study folder for snakemake", dimers=False).add_argument("folder", type=Path, metavar="DIR")
 
     add = command("train", "fit a model to dimers with e_dft and e_ref").add_argument
     add("-o", "--output", type=Path, metavar="MODEL", required=True)
     add("--features", type=str.lower, choices=("pair", "hist", "eig"), default="pair")
     add("--functional", default="pbe", help="that gave e_dft (default: pbe)")
     add("--dispersion", type=str.lower, choices=("d3bj", "d3zero", "d4"), help="default: d3bj")
-    add(
-        "--damping", type=Path, metavar="FILE", help="JSON, as from `d3gp refit` (default: published damping)"
-    )
+    add("--damping", type=Path, metavar="FILE", help="JSON, as from `d3gp refit` (default: published damping)")
     add("--reference", default="unspecified", metavar="TEXT", help="the level of e_ref, for the record")
     add(
         "--kernel",
@@ -155,9 +137,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--cap", type=float, default=0.5, help="of capped_mare, in kcal/mol (default: 0.5)")
     add("--seed", type=int, default=1)
 
-    add = command(
-        "inspect", "print the energies of an ORCA output, or why it is unusable", dimers=False
-    ).add_argument
+    add = command("inspect", "print the energies of an ORCA output, or why it is unusable", dimers=False).add_argument
     add("output", type=Path, metavar="OUTPUT")
     return parser
 

@@ -131,9 +131,7 @@ class DataSet(Section):
     path: str
 
 
-DimerSet = Annotated[
-    RotaSet | ConfSet | CurveSet | FileSet | PublicSet | DataSet, Field(discriminator="kind")
-]
+DimerSet = Annotated[RotaSet | ConfSet | CurveSet | FileSet | PublicSet | DataSet, Field(discriminator="kind")]
 
 
 class Dft(Section):
@@ -148,9 +146,7 @@ class Dft(Section):
     def _bare(self) -> Self:
         for word in (self.functional, *self.keywords):
             if re.search(r"(^|-)d[234](bj|zero|m|\(|$)|-d$|-3c$", word):
-                raise ValueError(
-                    f"{word} includes dispersion, which d3gp adds itself; name the bare functional"
-                )
+                raise ValueError(f"{word} includes dispersion, which d3gp adds itself; name the bare functional")
         if self.functional in WAVE_FUNCTION_METHODS:
             raise ValueError(f"{self.functional} is not a density functional")
         return self
@@ -175,9 +171,7 @@ class Reference(Section):
         if self.engine == "pyscf" and self.method.startswith("dlpno"):
             raise ValueError(f"PySCF has no {self.method}; use engine: orca, or method: ccsd(t)")
         if self.correction_basis and self.method == "mp2":
-            raise ValueError(
-                "correction_basis needs a coupled-cluster method; remove it or change the method"
-            )
+            raise ValueError("correction_basis needs a coupled-cluster method; remove it or change the method")
         if len(self.basis) == 2:
             low, high = map(cardinal_number, self.basis)
             if low is None or high is None or low >= high or len(set(map(family, self.basis))) > 1:
@@ -283,9 +277,7 @@ class Config(Section):
         if self.refit.enabled and self.dispersion.model != "d3bj":
             raise ValueError("only d3bj damping can be refitted; set refit: {enabled: false}")
         if self.refit.enabled and self.dispersion.damping:
-            raise ValueError(
-                "dispersion.damping and the refit exclude each other; set refit: {enabled: false}"
-            )
+            raise ValueError("dispersion.damping and the refit exclude each other; set refit: {enabled: false}")
         for name, level in (("dft", self.dft), ("reference", self.reference)):
             if level.keywords and level.engine != "orca":
                 raise ValueError(f"{name}.keywords are for ORCA; remove them or use engine: orca")

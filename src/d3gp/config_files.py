@@ -35,9 +35,7 @@ def load_config(files: Sequence[str | Path] = (), overrides: Mapping[str, Any] |
         return Config.model_validate(content)
     except ValidationError as error:
         problems = "".join(f"\n  {_explained(problem)}" for problem in error.errors())
-        raise InputError(
-            f"{', '.join(map(str, paths or [DEFAULT_FILE]))} needs correcting:{problems}"
-        ) from None
+        raise InputError(f"{', '.join(map(str, paths or [DEFAULT_FILE]))} needs correcting:{problems}") from None
 
 
 def _layers(path: Path, extended_by: tuple[Path, ...]) -> list[dict[str, Any]]:
@@ -55,9 +53,7 @@ class _TextLoader(yaml.BaseLoader):
         seen = set()
         for key, _ in node.value:
             if str(key.value) in seen:
-                raise yaml.MarkedYAMLError(
-                    problem=f"the key {key.value} is repeated", problem_mark=key.start_mark
-                )
+                raise yaml.MarkedYAMLError(problem=f"the key {key.value} is repeated", problem_mark=key.start_mark)
             seen.add(str(key.value))
         return super().construct_mapping(node, deep)
 
@@ -69,9 +65,7 @@ def _read(path: Path) -> dict[str, Any]:
         mark = getattr(error, "problem_mark", None)
         place = f"{path}, line {mark.line + 1}" if mark else path
         problem = getattr(error, "problem", error)
-        raise InputError(
-            f"{place}: {problem}. Check the indentation, and quote text such as SMILES."
-        ) from None
+        raise InputError(f"{place}: {problem}. Check the indentation, and quote text such as SMILES.") from None
     if not isinstance(content, dict):
         raise InputError(f"{path}: expected lines of the form `key: value`.")
     return _normalised(content)
@@ -101,13 +95,9 @@ def _explained(problem: ErrorDetails) -> str:
     place = ".".join(f"entry {part + 1}" if isinstance(part, int) else part for part in problem["loc"])
     if problem["type"] == "extra_forbidden":
         key = str(problem["loc"][-1])
-        homes = [
-            section.__name__.lower() for section in Section.__subclasses__() if key in section.model_fields
-        ]
+        homes = [section.__name__.lower() for section in Section.__subclasses__() if key in section.model_fields]
         close = difflib.get_close_matches(key, known_keys(Section) - {key}, n=1)
-        remedy = (
-            "Check the section that it stands in." if homes else f"Did you mean {close[0]}?" if close else ""
-        )
+        remedy = "Check the section that it stands in." if homes else f"Did you mean {close[0]}?" if close else ""
         return f"{place}: unknown key. {remedy or 'Remove it; docs/config.md lists the keys.'}"
     if problem["type"] == "missing":
         return f"{place}: missing. Add it."

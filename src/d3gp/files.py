@@ -85,6 +85,4 @@ def digest(content: object) -> str:
 def require_format(found: object, supported: int, path: Path) -> None:
     """Refuse a stored file that a later release wrote."""
     if isinstance(found, int) and found > supported:
-        raise InputError(
-            f"{path} has format {found}, but this d3gp reads formats up to {supported}. Upgrade d3gp."
-        )
+        raise InputError(f"{path} has format {found}, but this d3gp reads formats up to {supported}. Upgrade d3gp.")

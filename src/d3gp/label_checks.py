@@ -22,9 +22,7 @@ def require_labels(dimers: Sequence[Dimer]) -> list[Dimer]:
             "Add them to the comment lines, or give a table with --energies."
         )
     if len(labelled) < len(dimers):
-        warn(
-            f"left out {some(dimer.id for dimer in dimers if not dimer.labelled)}, which lack e_dft or e_ref."
-        )
+        warn(f"left out {some(dimer.id for dimer in dimers if not dimer.labelled)}, which lack e_dft or e_ref.")
     check_units(labelled)
     return labelled
 
@@ -43,9 +41,7 @@ def _doubt(e_ref: np.ndarray, e_dft: np.ndarray, e_disp: np.ndarray) -> str | No
 
     for name, energies in (("e_ref", e_ref), ("e_dft", e_dft)):
         if size(energies) < (0.15 if name == "e_ref" else 0.06) * size(e_disp):
-            return (
-                f"{name} is far smaller than dispersion alone, so its unit is likely wrong (eV or hartree?)"
-            )
+            return f"{name} is far smaller than dispersion alone, so its unit is likely wrong (eV or hartree?)"
     estimate = e_dft + e_disp
     if max(size(e_ref), size(estimate)) < _CLEAR_SIGNAL:
         return None

@@ -106,9 +106,7 @@ class Model:
     def predict(self, dimers: Sequence[Dimer]) -> pd.DataFrame:
         """Columns id, e_disp, correction, sigma and e_int (NaN without `e_dft`), in kcal/mol."""
         self.warn_of_unseen(dimers)
-        parts = [
-            self.predict_described(self.featurizer.describe(dimers[rows])) for rows in chunks(len(dimers))
-        ]
+        parts = [self.predict_described(self.featurizer.describe(dimers[rows])) for rows in chunks(len(dimers))]
         return pd.concat(parts, ignore_index=True)
 
     def predict_described(self, described: Described) -> pd.DataFrame:
@@ -127,9 +125,7 @@ class Model:
                 "id": [dimer.id for dimer in described.dimers],
                 "e_disp": described.e_disp,
                 "correction": correction,
-                "sigma": np.hypot(sigma, self._widening(described) * unfamiliar)
-                if any(unfamiliar)
-                else sigma,
+                "sigma": np.hypot(sigma, self._widening(described) * unfamiliar) if any(unfamiliar) else sigma,
                 "e_int": e_dft + described.e_disp + correction,
             }
         )
@@ -140,9 +136,7 @@ class Model:
             raise InputError(f"cannot select {count} dimers. Ask for at least one.")
         self.warn_of_unseen(dimers)
         chosen = list(islice(self.picks(self.featurizer.describe(dimers)), count))
-        return pd.DataFrame(
-            {"id": [dimers[row].id for row, _ in chosen], "sigma": [sigma for _, sigma in chosen]}
-        )
+        return pd.DataFrame({"id": [dimers[row].id for row, _ in chosen], "sigma": [sigma for _, sigma in chosen]})
 
     def picks(self, pool: Described, excluded: np.ndarray | None = None) -> Iterator[tuple[int, float]]:
         process, calibration = self.process, self.geometric.calibration
@@ -192,9 +186,7 @@ class Model:
             "seen": sorted(self.seen),
         }
         x, y = self.process.x, self.process.y
-        archive.save(
-            Path(path), FORMAT, header, arrays | {"x": x.astype(np.float32) if self.informed else x, "y": y}
-        )
+        archive.save(Path(path), FORMAT, header, arrays | {"x": x.astype(np.float32) if self.informed else x, "y": y})
 
     @classmethod
     def load(cls, path: str | Path) -> "Model":
@@ -207,19 +199,13 @@ class Model:
                 Committee(processes[:count], Calibration(**fields))
                 for count, fields in enumerate(header["calibrations"], 1)
             )
-            functional, reference, trained_on = (
-                header[key] for key in ("functional", "reference", "data_digest")
-            )
+            functional, reference, trained_on = (header[key] for key in ("functional", "reference", "data_digest"))
             seen = frozenset(header["seen"])
-            return cls(
-                featurizer, geometric, next(iter(informed), None), functional, reference, trained_on, seen
-            )
+            return cls(featurizer, geometric, next(iter(informed), None), functional, reference, trained_on, seen)
 
 
 def require_trainable(count: int) -> None:
-    require_at_most(
-        count, MAX_TRAINING, "training dimers", "Train on fewer; `d3gp select` finds the ones that count."
-    )
+    require_at_most(count, MAX_TRAINING, "training dimers", "Train on fewer; `d3gp select` finds the ones that count.")
 
 
 def data_digest(dimers: Sequence[Dimer]) -> str:
@@ -237,6 +223,4 @@ def _with_dft(described: Described) -> np.ndarray:
 
 def _chemistry(dimer: Dimer) -> set[str]:
     elements = {f"the element {chemical_symbols[number]}" for number in set(dimer.numbers.tolist())}
-    return elements | {
-        f"a net charge of {charge:+d}" for charge in (dimer.charge_a, dimer.charge_b) if charge
-    }
+    return elements | {f"a net charge of {charge:+d}" for charge in (dimer.charge_a, dimer.charge_b) if charge}

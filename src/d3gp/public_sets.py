@@ -55,9 +55,7 @@ class PublicSet:
         dimers = nciatlas.read(self.name, cache)
         if self.functional is None:
             return dimers
-        return _with_bare_dft(
-            dimers, nciatlas.dft_table(self.name, cache).rename(columns=str.lower), self.functional
-        )
+        return _with_bare_dft(dimers, nciatlas.dft_table(self.name, cache).rename(columns=str.lower), self.functional)
 
 
 def _with_bare_dft(dimers: list[Dimer], table: pd.DataFrame, functional: str) -> list[Dimer]:
@@ -65,9 +63,7 @@ def _with_bare_dft(dimers: list[Dimer], table: pd.DataFrame, functional: str) ->
     column = f"{functional}-d3(bj)"
     if column not in table:
         offered = [name.removesuffix("-d3(bj)") for name in table if name.endswith("-d3(bj)")]
-        raise InputError(
-            f"this set has DFT energies for {', '.join(offered)}. Choose one, or use labels: compute."
-        )
+        raise InputError(f"this set has DFT energies for {', '.join(offered)}. Choose one, or use labels: compute.")
     totals = table[column].dropna().to_dict()
     if absent := [dimer.id for dimer in dimers if dimer.id not in totals or dimer.e_ref is None]:
         warn(f"left out {some(absent)}, for which the set lacks an energy.")

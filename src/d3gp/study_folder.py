@@ -28,9 +28,7 @@ def workflow_folder() -> Path:
 
 def initialise(folder: Path) -> None:
     if taken := [name for name in (*_COPIED, "Snakefile", "slurm") if (folder / name).exists()]:
-        raise InputError(
-            f"{folder} already has {', '.join(taken)}, and nothing was changed. Choose a new folder."
-        )
+        raise InputError(f"{folder} already has {', '.join(taken)}, and nothing was changed. Choose a new folder.")
     for name in _COPIED:
         # Without their modes: a read-only installation must still give files that can be edited.
         for source in (path for path in (workflow_folder() / name).rglob("*") if path.is_file()):

@@ -34,9 +34,7 @@ def main():
         with Path(calls).open("a") as handle:
             handle.write(keywords[0] + "\n")
     if "NOSUCHKEYWORD" in keywords or len(set(keywords)) < len(keywords):
-        print(
-            "INPUT ERROR\nUNRECOGNIZED OR DUPLICATED KEYWORD(S) IN SIMPLE INPUT LINE\n NOSUCHKEYWORD\n !!!!"
-        )
+        print("INPUT ERROR\nUNRECOGNIZED OR DUPLICATED KEYWORD(S) IN SIMPLE INPUT LINE\n NOSUCHKEYWORD\n !!!!")
         sys.exit()
     if os.environ.get("STAND_IN_KILL", "\0") in text:
         os.kill(os.getppid(), signal.SIGKILL)
@@ -51,9 +49,7 @@ def main():
     scf, correlation = toy_energies(atoms, *keywords[:2])
     print(f"SCF CONVERGED AFTER 9 CYCLES\nTotal Energy       :   {scf:.12f} Eh")
     if correlation:
-        print(
-            f"Triples Correction (T)   ...   -0.000100000\nFinal correlation energy   ...   {correlation:.12f}"
-        )
+        print(f"Triples Correction (T)   ...   -0.000100000\nFinal correlation energy   ...   {correlation:.12f}")
     print(f"FINAL SINGLE POINT ENERGY   {scf + correlation:.12f}\n****ORCA TERMINATED NORMALLY****")
 
 

@@ -32,8 +32,7 @@ def on_cluster(study, tmp_path):
 
 def jobs(slurm, fields, *filters):
     return [
-        line.split()
-        for line in ask(slurm, "squeue", "-h", "-o", fields, *(filters or ["--states=all"])).splitlines()
+        line.split() for line in ask(slurm, "squeue", "-h", "-o", fields, *(filters or ["--states=all"])).splitlines()
     ]
 
 

@@ -28,9 +28,7 @@ def d3gp(capfd, tmp_path, monkeypatch):
 
 def test_train_predict_select(d3gp):
     assert d3gp("train", *DATA, "-o", "my model") == ""
-    with_dft, without = (
-        pd.read_csv(io.StringIO(d3gp("predict", "my model", *data))) for data in (DATA, DATA[:1])
-    )
+    with_dft, without = (pd.read_csv(io.StringIO(d3gp("predict", "my model", *data))) for data in (DATA, DATA[:1]))
     assert list(with_dft) == list(without) == ["id", "e_disp", "correction", "sigma", "e_int"]
     assert with_dft["e_int"].to_numpy() == pytest.approx(pd.read_csv(DATA[2])["e_ref"], abs=0.02)
     assert without["e_int"].isna().all()
@@ -78,9 +76,7 @@ def test_a_mistake_gives_one_message(tmp_path, arguments, message):
     assert message in done.stderr
 
 
-@pytest.mark.parametrize(
-    ("module", "heavy"), [("cli", "numpy"), ("qm.job", "numpy"), ("study.launch", "pandas")]
-)
+@pytest.mark.parametrize(("module", "heavy"), [("cli", "numpy"), ("qm.job", "numpy"), ("study.launch", "pandas")])
 def test_what_must_start_fast_loads_nothing_heavy(module, heavy):
     code = f"import sys, d3gp.{module}; print({heavy!r} in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"

@@ -28,9 +28,7 @@ def test_pair_terms_sum_to_the_energy_of_dftd3():
 @given(st.floats(0, 0.7), st.floats(4, 6.5), st.floats(0, 3.5))
 def test_the_refit_shortcut_matches_the_library(a1, a2, s8):
     expected = [pair_terms.interaction_energy(dimer, Damping(a1=a1, a2=a2, s8=s8)) for dimer in DIMERS]
-    assert pair_terms.UndampedPairs.of(DIMERS).interaction_energies(a1, a2, s8) == pytest.approx(
-        expected, abs=1e-10
-    )
+    assert pair_terms.UndampedPairs.of(DIMERS).interaction_energies(a1, a2, s8) == pytest.approx(expected, abs=1e-10)
 
 
 @pytest.mark.parametrize("model", ["d3bj", "d3zero", "d4"])
@@ -65,9 +63,7 @@ def test_other_dispersion_models_match_the_atlas(d442x10, mirror):
     for dimer in list(d442x10.values())[::200]:
         d4 = pair_terms.interaction_energy(dimer, Damping.published("pbe", "d4"))
         assert dimer.e_dft + d4 == pytest.approx(table.at[dimer.id, "PBE-D4"], abs=0.002)
-        zero, bj = (
-            pair_terms.interaction_energy(dimer, Damping.published("b3lyp", m)) for m in ("d3zero", "d3bj")
-        )
+        zero, bj = (pair_terms.interaction_energy(dimer, Damping.published("b3lyp", m)) for m in ("d3zero", "d3bj"))
         gap = table.at[dimer.id, "B3LYP-D3(zero)"] - table.at[dimer.id, "B3LYP-D3(BJ)"]
         assert zero - bj == pytest.approx(gap, abs=0.002)
 

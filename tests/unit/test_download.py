@@ -23,9 +23,7 @@ def serve(monkeypatch):
 
     def start(handler):
         servers.append(ThreadingHTTPServer(("127.0.0.1", 0), handler))
-        threading.Thread(
-            target=servers[-1].serve_forever, kwargs={"poll_interval": 0.01}, daemon=True
-        ).start()
+        threading.Thread(target=servers[-1].serve_forever, kwargs={"poll_interval": 0.01}, daemon=True).start()
         return f"http://127.0.0.1:{servers[-1].server_port}"
 
     yield start
@@ -93,11 +91,6 @@ def test_real_sets_come_from_a_mirror_by_url_or_folder(serve, mirror, tmp_path, 
 def test_every_set_is_pinned_to_the_listed_commit_and_checksum(shared):
     rows = csv.DictReader((shared / "sources.csv").read_text().splitlines())
     listed = {Source(f"{row['repository']}/{row['commit']}/{row['path']}", row["sha256"]) for row in rows}
-    ours = {
-        source
-        for name in CREDITS
-        for source in PublicSet(name).sources
-        if not source.address.endswith(".xyz")
-    }
+    ours = {source for name in CREDITS for source in PublicSet(name).sources if not source.address.endswith(".xyz")}
     assert len(ours) == 14
     assert ours <= listed

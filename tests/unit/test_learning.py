@@ -47,9 +47,7 @@ def test_the_leave_one_out_objective_matches_real_refits_and_its_gradient_differ
     (x, y), kernel = sample(0), MaternKernel(name, 1.7, 2.3)
     losses = []
     for left in range(len(y)):
-        mean, sigma = scikit(kernel, np.delete(x, left, 0), np.delete(y, left)).predict(
-            x[[left]], return_std=True
-        )
+        mean, sigma = scikit(kernel, np.delete(x, left, 0), np.delete(y, left)).predict(x[[left]], return_std=True)
         losses.append(-stats.norm.logpdf(y[left], mean[0], np.sqrt(sigma[0] ** 2 + kernel.noise)))
 
     def objective(at):
@@ -64,9 +62,7 @@ def test_fitting_recovers_the_hyperparameters_of_a_drawn_function():
     x, kernel = sample(0, 300, 2)[0], MaternKernel("matern32", 2.0, 0.5)
     y = np.random.default_rng(1).multivariate_normal(np.zeros(300), kernel(x, x) + kernel.noise * np.eye(300))
     found = fit_matern(x, y, "matern32").kernel
-    assert found.alpha1 / found.alpha2**1.5 == pytest.approx(
-        2.0 / 0.5**1.5, rel=0.3
-    )  # what dense data determine
+    assert found.alpha1 / found.alpha2**1.5 == pytest.approx(2.0 / 0.5**1.5, rel=0.3)  # what dense data determine
 
 
 def test_leaving_out_groups_matches_real_refits_and_its_gradient_differences():
@@ -98,9 +94,7 @@ def test_the_mixture_is_a_covariance_with_the_stated_diagonal(seed):
     assert np.diag(MIXTURE(x, x)) == pytest.approx(shared.variance(x))
 
 
-@given(
-    SEEDS, st.sampled_from([MaternKernel("matern12", 1.0, 4.0), MaternKernel("matern32", 1.0, 4.0), MIXTURE])
-)
+@given(SEEDS, st.sampled_from([MaternKernel("matern12", 1.0, 4.0), MaternKernel("matern32", 1.0, 4.0), MIXTURE]))
 def test_bvs_picks_what_a_full_refit_after_each_pick_would(seed, kernel):
     (x, y), pool = sample(seed, 6, 7), sample(seed + 1, 30, 7)[0]
     picked = []

@@ -51,9 +51,7 @@ def test_every_model_beats_its_base_and_survives_saving(tmp_path, unseen, featur
 
 def test_predictions_ignore_rotation_atom_order_and_swapping(model, unseen):
     moved = [disguised(dimer, seed) for seed, dimer in enumerate(unseen)]
-    assert model.predict(moved)[VALUES].to_numpy() == pytest.approx(
-        model.predict(unseen)[VALUES].to_numpy(), abs=1e-6
-    )
+    assert model.predict(moved)[VALUES].to_numpy() == pytest.approx(model.predict(unseen)[VALUES].to_numpy(), abs=1e-6)
 
 
 def test_correction_and_sigma_vanish_at_dissociation(model, unseen):

@@ -23,9 +23,7 @@ def output(shared):
 
 
 def with_keywords(point, *keywords):
-    return replace(
-        point, level=replace(point.level, settings=point.level.settings | {"keywords": list(keywords)})
-    )
+    return replace(point, level=replace(point.level, settings=point.level.settings | {"keywords": list(keywords)}))
 
 
 def test_all_real_outputs_give_the_expected_status_and_energies(shared, output):
@@ -74,12 +72,8 @@ def test_the_input_has_the_papers_levels():
         "* xyz 0 1",
     ]
     assert [line.split()[0] for line in lines[4:]] == ["O", "H", "H", "O:", "H:", "H:", "*"]
-    assert input_text(DFT[0], 5, 1, 1000).startswith(
-        "! PBE MA-DEF2-QZVPP DEF2/J TIGHTSCF DEFGRID2\n%maxcore 750\n*"
-    )
-    assert input_text(DFT[0], 4, 1, 1000).startswith(
-        "! PBE MA-DEF2-QZVPP DEF2/J TIGHTSCF GRID5 NOFINALGRID\n"
-    )
+    assert input_text(DFT[0], 5, 1, 1000).startswith("! PBE MA-DEF2-QZVPP DEF2/J TIGHTSCF DEFGRID2\n%maxcore 750\n*")
+    assert input_text(DFT[0], 4, 1, 1000).startswith("! PBE MA-DEF2-QZVPP DEF2/J TIGHTSCF GRID5 NOFINALGRID\n")
 
 
 def test_the_input_uses_only_forms_that_real_runs_echo(output):
@@ -92,9 +86,7 @@ def test_the_input_uses_only_forms_that_real_runs_echo(output):
 
 
 def test_a_users_keyword_replaces_ours_and_none_repeats():
-    line = input_text(with_keywords(TRIPLE[0], "verytightscf", "tightpno", "aug-cc-pvtz"), 6, 1, 1000).split(
-        "\n"
-    )[0]
+    line = input_text(with_keywords(TRIPLE[0], "verytightscf", "tightpno", "aug-cc-pvtz"), 6, 1, 1000).split("\n")[0]
     assert line == "! DLPNO-CCSD(T) AUG-CC-PVTZ AUG-CC-PVQZ/C VERYTIGHTSCF TIGHTPNO"
 
 
@@ -122,9 +114,7 @@ def test_a_finished_output_is_not_computed_again(machine):
 
 def test_faults_of_the_setup_are_told_from_those_of_one_calculation(machine, tmp_path, monkeypatch):
     reader = tmp_path / "screen-reader"
-    reader.write_text(
-        "#!/usr/bin/python3\n# Orca, the screen reader\nraise SystemExit('must not be started')\n"
-    )
+    reader.write_text("#!/usr/bin/python3\n# Orca, the screen reader\nraise SystemExit('must not be started')\n")
     reader.chmod(0o755)
     for program, cause in (
         ("no-such-orca", "not found"),

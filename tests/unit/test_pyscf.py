@@ -53,9 +53,7 @@ def test_a_heavy_atom_gets_its_core_potential_and_its_ghost_does_not(run):
 
 
 def test_dft_matches_plain_pyscf_and_ions_attract(run):
-    chosen = protocol(
-        dft={"functional": "B3LYP", "basis": "def2-svp", "density_fitting": False}, counterpoise=False
-    )
+    chosen = protocol(dft={"functional": "B3LYP", "basis": "def2-svp", "density_fitting": False}, counterpoise=False)
     trio = chosen.single_points(Dimer.of("d", WATER, atom(3, 2.0, charge=1)))[chosen.dft]
     energies = [run(point) for point in trio]
     water = gto.M(atom=list(zip(WATER.symbols, WATER.positions, strict=True)), basis="def2-svp", verbose=0)
@@ -67,15 +65,12 @@ def test_dft_matches_plain_pyscf_and_ions_attract(run):
 def test_fitted_coupled_cluster_is_close_to_the_exact_one(run):
     dimer = Dimer.of("d", HYDROGEN, atom(2, 3.5))
     exact, fitted = (
-        interaction(*map(run, points(dimer, basis="aug-cc-pvdz", density_fitting=fit)))
-        for fit in (False, True)
+        interaction(*map(run, points(dimer, basis="aug-cc-pvdz", density_fitting=fit))) for fit in (False, True)
     )
     assert fitted == pytest.approx(exact, abs=0.002)
 
 
-@pytest.mark.parametrize(
-    ("setting", "value", "cause"), [("_MAX_CYCLES", 1, "SCF"), ("_CC_TOLERANCE", 0.0, "coupled")]
-)
+@pytest.mark.parametrize(("setting", "value", "cause"), [("_MAX_CYCLES", 1, "SCF"), ("_CC_TOLERANCE", 0.0, "coupled")])
 def test_an_unconverged_calculation_gives_no_energy(run, monkeypatch, setting, value, cause):
     monkeypatch.setattr(pyscf_engine, setting, value)
     with pytest.raises(CalculationError, match=cause):
@@ -86,14 +81,10 @@ def test_the_second_order_solver_rescues_a_slow_scf(run, monkeypatch):
     point = points(Dimer.of("d", WATER, atom(2, 3.0)), method="mp2", basis="cc-pvdz")[0]
     expected = run(point)
     monkeypatch.setattr(pyscf_engine, "_MAX_CYCLES", 4)
-    assert (run(point).scf, run(point).correlation) == pytest.approx(
-        (expected.scf, expected.correlation), abs=1e-6
-    )
+    assert (run(point).scf, run(point).correlation) == pytest.approx((expected.scf, expected.correlation), abs=1e-6)
 
 
-@pytest.mark.parametrize(
-    ("basis", "symbol"), [("6-31g", "I"), ("nonesuch", "H"), ("sto-3g", "I"), ("gth-dzvp", "O")]
-)
+@pytest.mark.parametrize(("basis", "symbol"), [("6-31g", "I"), ("nonesuch", "H"), ("sto-3g", "I"), ("gth-dzvp", "O")])
 def test_a_missing_basis_or_core_potential_is_named(basis, symbol):
     with pytest.raises(InputError, match=f"{symbol}.*{basis}|{basis}.*{symbol}"):
         orbital_basis(basis, symbol)
@@ -111,9 +102,7 @@ def test_correlation_extrapolates_as_in_the_components_table(mirror):
         rows = table[[f"corr_MP2/{name}" for name in (small, large, f"CBS({limit})")]].dropna().to_numpy()
         assert len(rows) > 400
         # The table has three decimals, and extrapolation magnifies their rounding.
-        assert extrapolate_correlation(rows[:, 0], rows[:, 1], cardinals, 3.0) == pytest.approx(
-            rows[:, 2], abs=0.0025
-        )
+        assert extrapolate_correlation(rows[:, 0], rows[:, 1], cardinals, 3.0) == pytest.approx(rows[:, 2], abs=0.0025)
 
 
 def test_the_scf_extrapolation_is_exact_for_its_own_law():
@@ -124,6 +113,4 @@ def test_the_scf_extrapolation_is_exact_for_its_own_law():
 def test_the_composite_adds_the_small_basis_difference():
     reference = protocol(reference={"correction_basis": "aug-cc-pvdz"}).reference
     parts = [(1.0, -2 + 1 / 27), (1.0, -2 + 1 / 64), (9.0, -1.5), (9.0, -1.25)]
-    assert reference.energy(dict(zip(map(str, reference.levels), parts, strict=True))) == pytest.approx(
-        1 - 2 - 0.25
-    )
+    assert reference.energy(dict(zip(map(str, reference.levels), parts, strict=True))) == pytest.approx(1 - 2 - 0.25)

@@ -45,9 +45,7 @@ def test_a_larger_set_keeps_the_smaller_one_and_another_seed_does_not():
 
 def test_a_curve_keeps_its_orientation():
     near, far = SAMPLER.curve(WATER, WATER, [3.0, 6.0])
-    assert far.positions[3:] - near.positions[3:] == pytest.approx(
-        np.tile(centroid_offset(near), (3, 1)), abs=1e-5
-    )
+    assert far.positions[3:] - near.positions[3:] == pytest.approx(np.tile(centroid_offset(near), (3, 1)), abs=1e-5)
 
 
 def test_an_impossible_distance_is_named():
@@ -65,9 +63,7 @@ def test_conformers_differ_in_torsion_and_keep_sound_bonds():
 def test_the_most_stable_pentane_is_all_trans():
     pentane = smiles.most_stable_conformer("CCCCC")
     chain = Atoms(pentane.numbers, pentane.positions)
-    assert [chain.get_dihedral(0, 1, 2, 3), chain.get_dihedral(1, 2, 3, 4)] == pytest.approx(
-        [180, 180], abs=1
-    )
+    assert [chain.get_dihedral(0, 1, 2, 3), chain.get_dihedral(1, 2, 3, 4)] == pytest.approx([180, 180], abs=1)
 
 
 def test_ions_keep_their_charge():

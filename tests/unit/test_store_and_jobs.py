@@ -76,9 +76,7 @@ def test_a_full_disk_loses_no_finished_result(small, tmp_path, monkeypatch):
     with monkeypatch.context() as patched, pytest.raises(OSError, match="No space"):
         patched.setattr(Store, "put", full)
         job.settle(1, 1, 1000)
-    (
-        small.store.archive(job.key) / "run1.out"
-    ).unlink()  # as with PySCF, which leaves no output to read again
+    (small.store.archive(job.key) / "run1.out").unlink()  # as with PySCF, which leaves no output to read again
     assert job.settle(1, 1, 1000)
     assert small.store.get(job.key).energies.scf < 0
     assert calls(tmp_path) == 1
@@ -107,9 +105,7 @@ def test_a_dimer_is_set_aside_after_its_last_attempt_and_costs_no_more(small, tm
 
 def test_a_level_that_never_works_is_a_fault_of_the_setup(small, monkeypatch):
     monkeypatch.setenv("STAND_IN_FAIL", "PBE")
-    ticket = ticket_for(
-        small, [replace(WATER_DIMER, id=str(n), positions=WATER_DIMER.positions + n) for n in range(5)]
-    )
+    ticket = ticket_for(small, [replace(WATER_DIMER, id=str(n), positions=WATER_DIMER.positions + n) for n in range(5)])
     *some, last = (Job(ticket, key) for key in list(ticket.orders)[::6])
     assert not any(job.settle(1, 1, 1000) for job in some)
     with pytest.raises(SetupError, match="5 dimers and worked for none"):
@@ -131,7 +127,5 @@ def test_the_cost_model_learns_the_speed_of_the_machine_for_like_methods_only():
     larger = replace(POINT, level=replace(POINT.level, basis="aug-cc-pvqz"))
     other = replace(POINT, level=replace(POINT.level, method="pbe"))
     fresh, taught = CostModel(), CostModel([replace(RECORD, seconds=2.5 * guess, threads=2)])
-    assert taught.estimate(larger, 1).core_seconds == pytest.approx(
-        5 * fresh.estimate(larger, 1).core_seconds
-    )
+    assert taught.estimate(larger, 1).core_seconds == pytest.approx(5 * fresh.estimate(larger, 1).core_seconds)
     assert (taught.estimate(larger, 1).calibrated, taught.estimate(other, 1).calibrated) == (True, False)

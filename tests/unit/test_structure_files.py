@@ -55,13 +55,8 @@ FORMS = {
     "crlf": text().replace("\n", "\r\n"),
     "unicode minus and decimal commas": text().replace("-", "−").replace(".", ","),
     "cell without periodicity": text('Lattice="9 0 0 0 9 0 0 0 9" pbc="F F F"'),
-    "other columns first": text(
-        "Properties=tag:I:1:species:S:1:pos:R:3", symbols=[f"7 {s}" for s in SYMBOLS]
-    ),
-    **{
-        encoding: text().encode(encoding)
-        for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
-    },
+    "other columns first": text("Properties=tag:I:1:species:S:1:pos:R:3", symbols=[f"7 {s}" for s in SYMBOLS]),
+    **{encoding: text().encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")},
 }
 
 

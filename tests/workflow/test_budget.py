@@ -29,9 +29,7 @@ def test_the_plan_adds_up(study):
     assert totals.at["whole pool", "core_hours"] == pytest.approx(
         plan.loc["whole pool", "core_hours"].iloc[:2].sum(), abs=1e-5
     )
-    assert totals.at["whole pool", "wall_hours"] == pytest.approx(
-        totals.at["whole pool", "core_hours"] / 2, abs=1e-5
-    )
+    assert totals.at["whole pool", "wall_hours"] == pytest.approx(totals.at["whole pool", "core_hours"] / 2, abs=1e-5)
     assert not study.stored()
 
 

@@ -44,9 +44,7 @@ def test_a_fault_of_every_job_stops_the_study_at_once(study, stand_in_orca, chan
 def test_two_studies_share_a_store_at_once(study, stand_in_orca, tmp_path):
     study.configure(stand_in_study(stand_in_orca, stop=ONE_ROUND))
     calls = tmp_path / "calls"
-    runs = [
-        study.start("--config", f"name={name}", env={"STAND_IN_CALLS": str(calls)}) for name in ("one", "two")
-    ]
+    runs = [study.start("--config", f"name={name}", env={"STAND_IN_CALLS": str(calls)}) for name in ("one", "two")]
     said = [run.communicate(timeout=600)[0] for run in runs]
     assert [run.returncode for run in runs] == [0, 0], said
     assert study.training("one").equals(study.training("two"))

@@ -24,16 +24,12 @@ def fill_store(study, dimers):
         Store(study.path / "store"),
     )
     for point in (p for dimer in dimers for trio in protocol.single_points(dimer).values() for p in trio):
-        energies = toy_energies(
-            [xyz for _, *xyz in point.atoms], point.level.method.upper(), point.level.basis.upper()
-        )
+        energies = toy_energies([xyz for _, *xyz in point.atoms], point.level.method.upper(), point.level.basis.upper())
         store.put(Record(point, Energies(*energies, "6.0.1"), 1.0, 1, 100, "", ""))
 
 
 def test_the_miniature_makes_every_figure_from_data(study):
-    study.run(
-        "figures", "--configfile", "config/miniature.yaml", "--config", "figures={draws: 2, max_training: 60}"
-    )
+    study.run("figures", "--configfile", "config/miniature.yaml", "--config", "figures={draws: 2, max_training: 60}")
     folder = figure_files(study, "miniature")
     assert not any(pd.read_csv(path).empty for path in folder.glob("*.csv"))
     assert "not tested" not in set(pd.read_csv(folder / "claims.csv")["verdict"])
@@ -51,9 +47,7 @@ def test_the_papers_config_reaches_the_figures_with_a_stand_in_engine(study, sta
         "site": {"orca": str(stand_in_orca)},
         "mirror": str(mirror),
     }
-    study.configure(
-        overlay | {"stop": {"max_rounds": 1}, "figures": {"draws": 2, "max_training": 40}}, "small"
-    )
+    study.configure(overlay | {"stop": {"max_rounds": 1}, "figures": {"draws": 2, "max_training": 40}}, "small")
     fill_store(study, s13x8)
     study.run("figures", "--configfile", "config/small.yaml")
     folder = figure_files(study, "small")

@@ -35,13 +35,10 @@ def test_a_study_of_40_rounds_finishes_and_continues(study):
 
 def test_users_text_stays_text_and_a_tighter_threshold_continues(study):
     hostile = [
-        replace(d, id=f'=<script>{n}</script>, "$(touch x)"', subset="<b>$\\x$")
-        for n, d in enumerate(miniature())
+        replace(d, id=f'=<script>{n}</script>, "$(touch x)"', subset="<b>$\\x$") for n, d in enumerate(miniature())
     ]
     (study.path / "my dimers.xyz").write_text(xyz_text(hostile))
-    study.configure(
-        replay(name="é 1", dimers=[{"kind": "file", "path": "my dimers.xyz"}], stop={"threshold": 0.2})
-    )
+    study.configure(replay(name="é 1", dimers=[{"kind": "file", "path": "my dimers.xyz"}], stop={"threshold": 0.2}))
     study.run("all", "export")
     loose = study.table("rounds", "é 1")
     study.run("export", "--config", "stop={threshold: 0.05}")

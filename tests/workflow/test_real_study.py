@@ -44,9 +44,6 @@ def test_a_killed_study_resumes_like_an_undisturbed_one(study, tmp_path):
     assert study.stored() == finished
     pd.testing.assert_frame_equal(study.training(), calm.training(), atol=2e-6)
     results = study.path / "results/default"
-    assert (
-        read_reference_data(results / "export").provenance["digest"]
-        == Model.load(results / "model.npz").data_digest
-    )
+    assert read_reference_data(results / "export").provenance["digest"] == Model.load(results / "model.npz").data_digest
     assert "round limit" in (results / "report.html").read_text()
     assert "more rounds" in study.run("-n")

@@ -81,9 +81,7 @@ class Dimer:
     def of(cls, id: str, a: Molecule, b: Molecule, system: str = "", subset: str = "") -> "Dimer":
         numbers = np.concatenate([a.numbers, b.numbers])
         in_a = np.arange(len(numbers)) < len(a.numbers)
-        return cls(
-            id, numbers, np.vstack([a.positions, b.positions]), in_a, a.charge, b.charge, system, subset
-        )
+        return cls(id, numbers, np.vstack([a.positions, b.positions]), in_a, a.charge, b.charge, system, subset)
 
     @property
     def whole(self) -> Molecule:

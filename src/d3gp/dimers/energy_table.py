@@ -47,9 +47,7 @@ def read_energies(path: Path, unit: str | None = None) -> Energies:
         if (top := next((index for index, row in enumerate(rows) if _is_header(row)), None)) is not None
     ]
     if not found:
-        raise InputError(
-            f"{path}: found no header row. It must name the column id, and e_dft or e_ref or both."
-        )
+        raise InputError(f"{path}: found no header row. It must name the column id, and e_dft or e_ref or both.")
     with located(path):
         return _energies(*found[0], unit)
 
@@ -68,22 +66,17 @@ def _energies(rows: list[list[str]], top: int, unit: str | None) -> Energies:
             continue
         with located(f"row {number}"):
             if any(row[len(header) :]):
-                raise InputError(
-                    "it has more cells than the header. With decimal commas, separate by semicolons."
-                )
+                raise InputError("it has more cells than the header. With decimal commas, separate by semicolons.")
             cells = row + [""] * (len(header) - len(row))
             id = _normal(cells[header.index("id")])
             if not id and not energies and all(units_mentioned(cells[at]) for at, _ in columns.values()):
                 columns = {name: (at, parse_unit(cells[at])) for name, (at, _) in columns.items()}
                 continue
             if not id or id in energies:
-                raise InputError(
-                    f"the id {id!r} is a duplicate. Keep one row." if id else "it has no id. Add one."
-                )
+                raise InputError(f"the id {id!r} is a duplicate. Keep one row." if id else "it has no id. Add one.")
             in_row = cells[header.index("unit")] if "unit" in header else None
             energies[id] = {
-                name: parse_number(cells[at], f"{name} of {id}")
-                * _factor([in_header, in_row, unit], in_title)
+                name: parse_number(cells[at], f"{name} of {id}") * _factor([in_header, in_row, unit], in_title)
                 for name, (at, in_header) in columns.items()
                 if cells[at]
             }

@@ -66,9 +66,7 @@ def _mdl_frames(text: str, path: Path) -> Iterator[Frame]:
             name.lower(): graph.GetProp(name).strip() for name in graph.GetPropNames()
         }
         charges = np.array([atom.GetFormalCharge() for atom in atoms])
-        yield Frame(
-            place, numbers, graph.GetConformer().GetPositions(), keys, charges if charges.any() else None
-        )
+        yield Frame(place, numbers, graph.GetConformer().GetPositions(), keys, charges if charges.any() else None)
 
 
 def _ase_frames(path: Path, format: str | None, text: str) -> Iterator[Frame]:
@@ -76,9 +74,7 @@ def _ase_frames(path: Path, format: str | None, text: str) -> Iterator[Frame]:
         place = f"{path}, structure {index}"
         with located(place):
             # PDB files of isolated molecules often carry a placeholder cell of 1 Å.
-            if (atoms.pbc.any() and atoms.cell.lengths().max() > 1.0) or re.search(
-                r"\$periodic\s+[123]", text
-            ):
+            if (atoms.pbc.any() and atoms.cell.lengths().max() > 1.0) or re.search(r"\$periodic\s+[123]", text):
                 raise InputError(xyz.PERIODIC)
             if not len(atoms):
                 raise InputError("it holds no atoms. Check the file and its extension.")
@@ -109,31 +105,23 @@ def _gaussian_frames(text: str, path: Path) -> Iterator[Frame]:
     for job in re.split(r"--link1--", text, flags=re.I):
         sections = re.split(r"\n[ \t]*\n\s*", job.strip())
         if len(sections) < 3:
-            raise InputError(
-                f"{path}: expected a route, a title and a molecule, with blank lines between them."
-            )
+            raise InputError(f"{path}: expected a route, a title and a molecule, with blank lines between them.")
         route, title, (charge_line, *lines) = *sections[:2], sections[2].split("\n")
         if re.search(r"units?\s*[=(]+\s*(au|bohr)", route, re.I):
             raise InputError(f"{path}: its coordinates are in bohr. Save them in ångström.")
         if any(line.split()[0].lower() == "tv" for line in lines):
             raise InputError(f"{path}: {xyz.PERIODIC}")
         rows = [re.sub(r"\(.*?\)", "", line).replace(",", " ").split() for line in lines]
-        if rows and all(
-            len(row) in (4, 5) for row in rows
-        ):  # a fifth cell is a freeze code, after the element
+        if rows and all(len(row) in (4, 5) for row in rows):  # a fifth cell is a freeze code, after the element
             block = "\n".join(" ".join([row[0], *row[-3:]]) for row in rows)
             frame = next(xyz.read_frames(f"{len(rows)}\n\n{block}", f"{path}, molecule"))
         else:
             frame = next(_ase_frames(path, "gaussian-in", job + "\n\n"))
         if len(frame.numbers) != len(rows):
-            raise InputError(
-                f"{path}: ASE reads {len(frame.numbers)} of its {len(rows)} atoms. Save it as XYZ."
-            )
+            raise InputError(f"{path}: ASE reads {len(frame.numbers)} of its {len(rows)} atoms. Save it as XYZ.")
         frame.place, frame.keys = str(path), xyz.comment_keys(title) | xyz.comment_keys(charge_line.strip())
         if fragments := re.findall(r"fragment=(\d+)", sections[2], re.I):
-            frame.keys["selection_a"] = ",".join(
-                str(index) for index, n in enumerate(fragments, 1) if n == "1"
-            )
+            frame.keys["selection_a"] = ",".join(str(index) for index, n in enumerate(fragments, 1) if n == "1")
         yield frame
 
 

@@ -36,9 +36,7 @@ class Frame:
     def require_singlet(self) -> None:
         for key in ("multiplicity", "multiplicity_a", "multiplicity_b", "mult"):
             if self.integer(key) not in (None, 1):
-                raise InputError(
-                    f"multiplicity {self.keys[key]} is an open shell, and d3gp treats closed shells only."
-                )
+                raise InputError(f"multiplicity {self.keys[key]} is an open shell, and d3gp treats closed shells only.")
 
 
 def to_dimer(frame: Frame, default_id: str, unit: str | None = None, trusted: bool = False) -> Dimer:

@@ -67,9 +67,7 @@ class Sampler:
             direction /= np.linalg.norm(direction)
             moved = [_at(b, turned + distance * direction) for distance in distances]
             if all(distances_between(fixed.positions, m.positions).min() >= self.min_contact for m in moved):
-                return [
-                    Dimer.of(id, fixed, m, self.system, self.subset) for id, m in zip(ids, moved, strict=True)
-                ]
+                return [Dimer.of(id, fixed, m, self.system, self.subset) for id, m in zip(ids, moved, strict=True)]
         raise InputError(
             f"at a centroid distance of {min(distances):g} Å, none of {_PLACEMENT_TRIES} orientations of "
             f"{self.system} keeps the atoms {self.min_contact:g} Å apart. Raise the distance or lower min_contact."

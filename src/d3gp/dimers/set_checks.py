@@ -37,9 +37,7 @@ def _is_plausible(dimer: Dimer, energy: float) -> bool:
         return True
     # Within a few percent, a neutral atom has -Z^2.4 / 2 hartree.
     total = -0.5 * float((dimer.numbers**2.4).sum())
-    like_total = any(
-        0.9 < energy / (total * factor) < 1.2 for factor in KCAL_PER_UNIT.values() if factor >= 1
-    )
+    like_total = any(0.9 < energy / (total * factor) < 1.2 for factor in KCAL_PER_UNIT.values() if factor >= 1)
     return not like_total and energy > -_STRONGEST_NEUTRAL_BINDING - len(dimer.numbers)
 
 
@@ -52,10 +50,7 @@ def require_one_energy_per_geometry(dimers: Sequence[Dimer]) -> None:
             if other_composition != composition or other_mean - mean > _SAME_DISTANCE:
                 break
             first, second = known[index], known[other]
-            if (
-                _energies_differ(first, second)
-                and np.abs(_shape(first) - _shape(second)).max() < _SAME_DISTANCE
-            ):
+            if _energies_differ(first, second) and np.abs(_shape(first) - _shape(second)).max() < _SAME_DISTANCE:
                 raise InputError(
                     f"{first.id} and {second.id} have the same geometry but two different energies. "
                     "Remove one, or correct its structure."

@@ -1,5 +1,7 @@
 """Three-dimensional molecules from SMILES, by RDKit."""
 
+from typing import Any
+
 import numpy as np
 from rdkit import Chem, rdBase
 from rdkit.Chem import rdDistGeom, rdForceFieldHelpers
@@ -42,7 +44,7 @@ def random_conformer(smiles: str, rng: np.random.Generator) -> Molecule:
 def _embedded(smiles: str, rng: np.random.Generator) -> Chem.Mol:
     graph = parse(smiles)
     for attempt in range(_EMBEDDING_TRIES):
-        settings = rdDistGeom.ETKDGv3()
+        settings: Any = rdDistGeom.ETKDGv3()
         settings.randomSeed = int(rng.integers(1, 2**31 - 1))  # seed 0 can repeat conformers
         settings.useRandomCoords = attempt > 0
         with rdBase.BlockLogs():

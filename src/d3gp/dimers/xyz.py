@@ -21,9 +21,7 @@ _CHARGE_LINE = re.compile(r"[+\-−]?\d+[ \t,]+\d+(?:(?:[ \t,]+[+\-−]?\d+[ \t,
 _CHARGE_KEYS = ("charge", "multiplicity", "charge_a", "multiplicity_a", "charge_b", "multiplicity_b")
 _ISOTOPES = {"D": 1, "T": 1}
 
-PERIODIC = (
-    "it has a periodic cell, and d3gp treats isolated dimers. Make both molecules whole and remove the cell."
-)
+PERIODIC = "it has a periodic cell, and d3gp treats isolated dimers. Make both molecules whole and remove the cell."
 
 
 def read_frames(text: str, source: str) -> Iterator[Frame]:
@@ -45,9 +43,7 @@ def read_frames(text: str, source: str) -> Iterator[Frame]:
                 keys, first = keys | comment_keys(lines[first][1]), first + 1
         rows = lines[first : first + count]
         if len(rows) < count:
-            raise InputError(
-                f"{place}: {count} atoms are announced, but {len(rows)} follow. Is the file cut off?"
-            )
+            raise InputError(f"{place}: {count} atoms are announced, but {len(rows)} follow. Is the file cut off?")
         with located(place):
             _require_isolated(keys)
             columns = _columns(keys.get("properties"))
@@ -102,9 +98,7 @@ def _columns(properties: str | None) -> tuple[int, int]:
     return element, starts["pos"]
 
 
-def _atoms(
-    rows: list[tuple[int, str]], columns: tuple[int, int], source: str
-) -> tuple[np.ndarray, np.ndarray]:
+def _atoms(rows: list[tuple[int, str]], columns: tuple[int, int], source: str) -> tuple[np.ndarray, np.ndarray]:
     atoms = []
     for number, line in rows:
         try:
@@ -118,9 +112,7 @@ def _atom(line: str, columns: tuple[int, int]) -> tuple[int, list[float]]:
     cells = line.split()
     element, x = columns
     if len(cells) < max(element + 1, x + 3):
-        raise InputError(
-            f"expected an element and three coordinates, found {line[:40]!r}. Check the atom count."
-        )
+        raise InputError(f"expected an element and three coordinates, found {line[:40]!r}. Check the atom count.")
     return _element(cells[element]), [parse_number(cell, "a coordinate") for cell in cells[x : x + 3]]
 
 

@@ -81,9 +81,7 @@ class Featurizer:
     def _width(self, dimers: Sequence[Dimer]) -> int:
         if self.pair:
             return sum(self.pair.blocks) + AMPLITUDES
-        return (
-            len(self.hist_edges) + 1 if self.kind == "hist" else max(len(dimer.numbers) for dimer in dimers)
-        )
+        return len(self.hist_edges) + 1 if self.kind == "hist" else max(len(dimer.numbers) for dimer in dimers)
 
     def _features(self, dimer: Dimer) -> np.ndarray:
         if self.pair:

@@ -61,9 +61,7 @@ class _Atoms:
         neighbours = bonds.sum(axis=1)
         # The first two moments of the bond directions tell lone pairs, sigma holes and pi faces apart.
         self.dipoles = weighted.sum(axis=1)
-        self.quadrupoles = (
-            weighted.transpose(0, 2, 1) @ directions - neighbours[:, None, None] * np.eye(3) / 3
-        )
+        self.quadrupoles = weighted.transpose(0, 2, 1) @ directions - neighbours[:, None, None] * np.eye(3) / 3
         properties = (_VALENCE[numbers], radii, neighbours, self.charges, np.log(self.polarisabilities))
         self.descriptors = np.array(properties).T / _DESCRIPTOR_STEPS
 
@@ -99,9 +97,7 @@ class PairFeatures:
 
     @cached_property
     def blocks(self) -> tuple[int, ...]:
-        fine, paired, angular, partner = np.minimum(
-            (_FINE, _PAIRED, _ANGULAR, _PARTNER), self.projection.shape[1] + 1
-        )
+        fine, paired, angular, partner = np.minimum((_FINE, _PAIRED, _ANGULAR, _PARTNER), self.projection.shape[1] + 1)
         widths = (fine * partner, paired * (paired + 1) // 2, 2 * angular * partner)
         return tuple(int(width) * (len(_SHELLS) + 1) for width in widths)
 
@@ -138,16 +134,12 @@ def _radial_functions(distances: np.ndarray, a: _Atoms, b: _Atoms) -> np.ndarray
     """A damped London term, split into shells of distance and a tail."""
     contact = a.contact_radii[:, None] + b.contact_radii
     reduced = distances / contact
-    london = np.outer(a.polarisabilities, b.polarisabilities) ** 0.75 / (
-        distances**6 + (_CORE * contact) ** 6
-    )
+    london = np.outer(a.polarisabilities, b.polarisabilities) ** 0.75 / (distances**6 + (_CORE * contact) ** 6)
     shells = np.exp(-0.5 * ((reduced - _SHELLS) / _SHELL_WIDTH) ** 2)
     return np.concatenate([shells, expit(2 * (reduced - _TAIL_START) / _SHELL_WIDTH)[None]]) * london
 
 
-def _one_sided(
-    own: np.ndarray, other: np.ndarray, radial: np.ndarray, angular: np.ndarray
-) -> tuple[np.ndarray, ...]:
+def _one_sided(own: np.ndarray, other: np.ndarray, radial: np.ndarray, angular: np.ndarray) -> tuple[np.ndarray, ...]:
     partner = other[:, :_PARTNER]
     return own.T @ (radial @ partner), own[:, :_ANGULAR].T @ ((radial * angular[:, None]) @ partner)
 
@@ -158,9 +150,7 @@ def _classical(offsets: np.ndarray, distances: np.ndarray, a: _Atoms, b: _Atoms)
     products = np.outer(a.charges, b.charges) - a.charges.mean() * b.charges.mean()
     fields = offsets / ((distances**2 + 2.0) ** 1.5)[..., None]
     at_a, at_b = b.charges @ fields, a.charges @ fields.transpose(1, 0, 2)
-    induction = a.polarisabilities @ np.square(at_a).sum(axis=1) + b.polarisabilities @ np.square(at_b).sum(
-        axis=1
-    )
+    induction = a.polarisabilities @ np.square(at_a).sum(axis=1) + b.polarisabilities @ np.square(at_b).sum(axis=1)
     return [
         _COULOMB * (products / np.sqrt(distances**2 + 1.0)).sum(),
         0.5 * _COULOMB * ANGSTROM_PER_BOHR**3 * induction,

@@ -27,35 +27,27 @@ class DampingErrors:
         self.pairs = UndampedPairs.of(dimers)
         self.e_ref, self.e_dft = np.array([(dimer.e_ref, dimer.e_dft) for dimer in dimers], dtype=float).T
 
-    def __call__(
-        self, parameters: Sequence[float] | np.ndarray, objective: str = "mare", cap: float = 0.5
-    ) -> float:
+    def __call__(self, parameters: Sequence[float] | np.ndarray, objective: str = "mare", cap: float = 0.5) -> float:
         predicted = self.e_dft + self.pairs.interaction_energies(*parameters)
         if objective == "mae":
             return metrics.mae(self.e_ref, predicted)
         return metrics.mare(self.e_ref, predicted, cap if objective == "capped_mare" else 0.0)
 
 
-def refit(
-    dimers: Sequence[Dimer], objective: str = "mare", cap: float = 0.5, seed: int = 1
-) -> dict[str, Any]:
+def refit(dimers: Sequence[Dimer], objective: str = "mare", cap: float = 0.5, seed: int = 1) -> dict[str, Any]:
     """The content of damping.json."""
     from d3gp.learning.bayes_opt import minimise  # scikit-learn takes seconds to import
 
     if len(dimers) < len(PARAMETERS) or not any(dimer.e_ref for dimer in dimers):
         raise InputError(f"three parameters cannot be fitted to {len(dimers)} labelled dimers. Label more.")
     if objective == "mare" and (tiny := [d.id for d in dimers if abs(d.e_ref or 0.0) < _NEAR_ZERO]):
-        warn(
-            f"e_ref is near zero for {some(tiny)}, where a relative error means little. Consider capped_mare."
-        )
+        warn(f"e_ref is near zero for {some(tiny)}, where a relative error means little. Consider capped_mare.")
     errors = DampingErrors(dimers)
     error_at = partial(errors, objective=objective, cap=cap)
     best = minimise(error_at, BOUNDS, seed)
     # The objective has a long valley with local minima, in which the paper's optimiser can settle.
     # It is cheap, so a global search checks the answer.
-    check = differential_evolution(
-        error_at, BOUNDS, popsize=10, tol=1e-6, maxiter=150, polish=False, rng=seed
-    ).x
+    check = differential_evolution(error_at, BOUNDS, popsize=10, tol=1e-6, maxiter=150, polish=False, rng=seed).x
     overruled = error_at(check.round(4)) < (1 - _CLEARLY_BETTER) * best.value
     a1, a2, s8 = parameters = (check.round(4) if overruled else best.x).tolist()
     return Damping(a1=a1, a2=a2, s8=s8).to_dict() | {

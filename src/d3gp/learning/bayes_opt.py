@@ -30,9 +30,7 @@ def minimise(objective: Callable[[np.ndarray], float], bounds: np.ndarray, seed:
     points = list(qmc.scale(design, *bounds.T).round(_DECIMALS))
     values = [objective(point) for point in points]
     widths = bounds[:, 1] - bounds[:, 0]
-    kernel = ConstantKernel(1.0, (1e-3, 1e5)) * Matern(widths, (1e-2, 1e3), nu=1.5) + WhiteKernel(
-        1e-6, (1e-10, 1e-5)
-    )
+    kernel = ConstantKernel(1.0, (1e-3, 1e5)) * Matern(widths, (1e-2, 1e3), nu=1.5) + WhiteKernel(1e-6, (1e-10, 1e-5))
     converged = False
     while not converged and len(points) < _MAX_EVALUATIONS:
         with warnings.catch_warnings():

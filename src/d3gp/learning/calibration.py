@@ -14,6 +14,7 @@ TWO_SIGMA = 0.9545
 
 _ENOUGH_POINTS = 40  # with fewer, the tail is unknown, and sigma is never made smaller
 _HIGHEST_LEVEL = 0.99
+_TUNED_PARAMETERS = 5  # about as many kernel weights as end up mattering
 _STIFFNESS = 20.0  # holds the powers at one until the data say otherwise
 _SMOOTHING = 0.05
 _TINY = 1e-300
@@ -68,13 +69,11 @@ def calibrated(processes: tuple[GaussianProcess, ...], splits: list[Folds]) -> C
     # Errors within a group go together, so the groups are the sample: the fewer, the higher the quantile.
     groups, hardest = sum(len(stack) for stack in splits[-1].stacks), slice(-len(first.y), None)
     level = min(TWO_SIGMA * (groups + 1) / groups, _HIGHEST_LEVEL)
-    offset = np.quantile(
-        (log_z - slopes @ trends)[hardest], level, weights=weights[hardest], method="inverted_cdf"
-    )
-    factor = np.exp(offset) / 2 if len(first.y) >= _ENOUGH_POINTS else max(np.exp(offset) / 2, 1.0)
-    return Committee(
-        processes, Calibration(float(factor * np.exp(-centres @ slopes)), *(1 + slopes).tolist())
-    )
+    offset = np.quantile((log_z - slopes @ trends)[hardest], level, weights=weights[hardest], method="inverted_cdf")
+    # The hyperparameters were tuned on these same errors; Akaike's final prediction error allows for that.
+    factor = np.exp(offset) / 2 * np.sqrt(1 + 2 * _TUNED_PARAMETERS / groups)
+    factor = factor if len(first.y) >= _ENOUGH_POINTS else max(factor, 1.0)
+    return Committee(processes, Calibration(float(factor * np.exp(-centres @ slopes)), *(1 + slopes).tolist()))
 
 
 def _held_out(process: GaussianProcess, splits: list[Folds]) -> np.ndarray:

@@ -63,9 +63,7 @@ def predictions(precision: np.ndarray, y: np.ndarray, folds: Folds) -> tuple[np.
     return error, variance
 
 
-def objective(
-    precision: np.ndarray, y: np.ndarray, splits: Sequence[Folds], loss: Loss
-) -> tuple[float, np.ndarray]:
+def objective(precision: np.ndarray, y: np.ndarray, splits: Sequence[Folds], loss: Loss) -> tuple[float, np.ndarray]:
     """The loss summed over the splits, and W such that its change is sum(W * dK)."""
     a, total = precision @ y, 0.0
     through_a, through_blocks = np.zeros(len(y)), np.zeros_like(precision)
@@ -74,9 +72,7 @@ def objective(
             covariance, error, variance = _blocks(precision, a, stack)
             value, by_error, by_variance = (folds.weights[stack] * part for part in loss(error, variance))
             pulled = np.einsum("gij,gj->gi", covariance, by_error)
-            block = (
-                pulled[:, :, None] * error[:, None, :] + (covariance * by_variance[:, None, :]) @ covariance
-            )
+            block = pulled[:, :, None] * error[:, None, :] + (covariance * by_variance[:, None, :]) @ covariance
             rows = precision[stack]
             through_blocks[stack] += block * rows if stack.shape[1] == 1 else block @ rows
             through_a[stack] += pulled

@@ -42,9 +42,7 @@ class MaternKernel:
 
     def __call__(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         if extra := first.shape[1] - second.shape[1]:  # a shorter vector counts as padded with zeros
-            first, second = (
-                np.pad(x, ((0, 0), (0, max(pad, 0)))) for x, pad in ((first, -extra), (second, extra))
-            )
+            first, second = (np.pad(x, ((0, 0), (0, max(pad, 0)))) for x, pad in ((first, -extra), (second, extra)))
         return self.alpha1 * correlation(self.name, cdist(first, second) / np.sqrt(self.alpha2))
 
     def variance(self, x: np.ndarray) -> np.ndarray:

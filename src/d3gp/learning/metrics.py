@@ -30,7 +30,7 @@ def rmse(observed: np.ndarray, predicted: np.ndarray) -> float:
 
 def all_measures(observed: np.ndarray, predicted: np.ndarray, cap: float = 0.0) -> dict[str, float]:
     """ME, RMSD, RMSE and MAE, then the same four of the relative errors."""
-    measures = {}
+    measures: dict[str, float] = {}
     for names, errors in (
         (("me", "rmsd", "rmse", "mae"), observed - predicted),
         (("mre", "rmsrd", "rmsre", "mare"), relative_errors(observed, predicted, cap)),

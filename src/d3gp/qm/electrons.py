@@ -16,9 +16,7 @@ def correlated_orbitals(point: SinglePoint) -> int:
     """A lower bound on the occupied orbitals outside the frozen core."""
     if not point.level.settings.get("frozen_core", True):
         return electron_pairs(point)
-    cores = (
-        next(core for first, core in _CORES if atomic_numbers[symbol] >= first) for symbol, *_ in point.atoms
-    )
+    cores = (next(core for first, core in _CORES if atomic_numbers[symbol] >= first) for symbol, *_ in point.atoms)
     return max(electron_pairs(point) - sum(cores) // 2, 0)
 
 

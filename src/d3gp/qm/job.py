@@ -29,13 +29,9 @@ class Job:
         self.point = SinglePoint.from_dict(self.order.point)
         self.store = Store(Path(ticket.store))
         self.faults = Faults(Path(ticket.run_folder), ticket.retry)
-        self.scratch = (
-            Path(os.path.expandvars(ticket.scratch or tempfile.gettempdir())).expanduser().absolute()
-        )
+        self.scratch = Path(os.path.expandvars(ticket.scratch or tempfile.gettempdir())).expanduser().absolute()
         # Where a result goes when the store cannot take it.
-        self.refuges = [
-            folder / "d3gp-rescued" / f"{key}.json" for folder in (self.faults.run_folder, self.scratch)
-        ]
+        self.refuges = [folder / "d3gp-rescued" / f"{key}.json" for folder in (self.faults.run_folder, self.scratch)]
 
     def settle(self, attempt: int, threads: int, memory_mb: int) -> bool:
         if self.faults.halt_file.exists():
@@ -62,16 +58,12 @@ class Job:
 
     def _calculate(self, threads: int, memory_mb: int) -> Record:
         if "$" in str(self.scratch):
-            raise SetupError(
-                f"the scratch folder {self.scratch} names a variable that is not set on this node."
-            )
+            raise SetupError(f"the scratch folder {self.scratch} names a variable that is not set on this node.")
         log = self.faults.log(self.key)
         for folder in (self.scratch, log.parent):
             folder.mkdir(parents=True, exist_ok=True)
         with (
-            tempfile.TemporaryDirectory(
-                prefix="d3gp-", dir=self.scratch, ignore_cleanup_errors=True
-            ) as scratch,
+            tempfile.TemporaryDirectory(prefix="d3gp-", dir=self.scratch, ignore_cleanup_errors=True) as scratch,
             log.open("a", buffering=1, encoding="utf-8") as handle,
             redirect_stdout(handle),
             redirect_stderr(handle),
@@ -80,9 +72,7 @@ class Job:
             # The numerical libraries read these once, when they are first imported.
             os.environ.update({f"{name}_NUM_THREADS": str(threads) for name in ("OMP", "OPENBLAS", "MKL")})
             os.environ["PYSCF_TMPDIR"] = scratch
-            machine = Machine(
-                threads, memory_mb, Path(scratch), self.store.archive(self.key), self.ticket.orca
-            )
+            machine = Machine(threads, memory_mb, Path(scratch), self.store.archive(self.key), self.ticket.orca)
             try:
                 return calculate(self.point, machine)
             except (CalculationError, SetupError, InputError, OSError, ImportError):
@@ -98,9 +88,7 @@ class Job:
             for refuge in self.refuges:
                 with suppress(OSError):
                     write_atomically(refuge, record.to_json())
-            say(
-                f"the store cannot take this result; it belongs in {self.store.path(self.key)}:\n{record.to_json()}"
-            )
+            say(f"the store cannot take this result; it belongs in {self.store.path(self.key)}:\n{record.to_json()}")
             raise
 
     def _store_rescued(self) -> bool:
@@ -120,11 +108,7 @@ class Job:
         failed = {note.dimers[0] for note in self.faults.notes().values() if note.level == level}
         if level not in self.ticket.unproven_levels or len(failed) < _DIMERS_THAT_PROVE_A_FAULT:
             return
-        alike = (
-            key
-            for key, order in self.ticket.orders.items()
-            if order.point["level"] == self.order.point["level"]
-        )
+        alike = (key for key, order in self.ticket.orders.items() if order.point["level"] == self.order.point["level"])
         if not any(self.store.path(key).exists() for key in alike):
             raise SetupError(f"{level} has failed for {len(failed)} dimers and worked for none: {cause}")
 

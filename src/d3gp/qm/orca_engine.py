@@ -92,9 +92,7 @@ def read_energies(point: SinglePoint, path: Path) -> Energies:
         if (output.reason or "").startswith("INPUT ERROR"):
             raise SetupError(f"ORCA refused its input ({output.reason}). Correct the config; see {path}.")
         if broken := _BROKEN_SETUP.search(text):
-            raise SetupError(
-                f"ORCA cannot run here ({broken[0]}). Check its MPI and its scratch; see {path}."
-            )
+            raise SetupError(f"ORCA cannot run here ({broken[0]}). Check its MPI and its scratch; see {path}.")
         raise CalculationError(f"{output.reason} (see {path})")
     if output.dispersion_energy is not None:
         raise SetupError(f"{path} includes dispersion, which d3gp adds itself. Ask for the bare functional.")

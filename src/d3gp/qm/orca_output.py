@@ -43,9 +43,7 @@ def version_in(text: str) -> str | None:
 
 
 def parse(text: str) -> OrcaOutput:
-    text = re.sub(
-        r"^\|\s*\d+>.*$", "", text.replace("\r", ""), flags=re.M
-    )  # the echoed input can say anything
+    text = re.sub(r"^\|\s*\d+>.*$", "", text.replace("\r", ""), flags=re.M)  # the echoed input can say anything
     output = OrcaOutput(
         status="ok",
         reason=None,

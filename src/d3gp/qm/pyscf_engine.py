@@ -28,9 +28,7 @@ def run(point: SinglePoint, machine: Machine) -> Energies:
 def build_molecule(point: SinglePoint, memory_mb: int) -> gto.Mole:
     atoms = [(symbol, xyz) for symbol, *xyz in point.atoms]
     ghosts = [(f"GHOST-{symbol}", xyz) for symbol, *xyz in point.ghosts]
-    bases = {
-        label: orbital_basis(point.level.basis, label.removeprefix("GHOST-")) for label, _ in atoms + ghosts
-    }
+    bases = {label: orbital_basis(point.level.basis, label.removeprefix("GHOST-")) for label, _ in atoms + ghosts}
     molecule = gto.Mole(
         atom=atoms + ghosts,
         basis={label: shells for label, (shells, _) in bases.items()},

@@ -47,9 +47,7 @@ class Analysis:
     def load(cls, study: Study, data_folder: Path, path: Path) -> "Analysis":
         data = read_reference_data(data_folder)
         with archive.opened(path, _FORMAT, "analysis") as (header, arrays):
-            features = {
-                kind: Described(data.dimers, arrays[kind], arrays["e_disp"]) for kind in PAPER_FEATURES
-            }
+            features = {kind: Described(data.dimers, arrays[kind], arrays["e_disp"]) for kind in PAPER_FEATURES}
             sets = {role: arrays[role] for role in ("refit", "train", "near", "far")}
             return cls(study, data, Damping(**header["damping"]), features, sets, header["names"])
 
@@ -89,7 +87,8 @@ class Analysis:
     @property
     def source(self) -> str:
         origin = self.data.provenance
-        return f"Data: {self.study.config.name}, {len(self.dimers)} dimers; {origin['dft']} against {origin['reference']}"
+        levels = f"{origin['dft']} against {origin['reference']}"
+        return f"Data: {self.study.config.name}, {len(self.dimers)} dimers; {levels}"
 
     def rng(self, *purpose: int) -> np.random.Generator:
         return np.random.default_rng([self.study.config.seed, *purpose])
@@ -97,9 +96,7 @@ class Analysis:
     def initial_rows(self) -> list[int]:
         return self.rng(0).permutation(len(self.dimers))[:INITIAL_POINTS].tolist()
 
-    def fit(
-        self, kind: str, kernel: str, rows: Any, earlier: GaussianProcess | None = None
-    ) -> GaussianProcess:
+    def fit(self, kind: str, kernel: str, rows: Any, earlier: GaussianProcess | None = None) -> GaussianProcess:
         """`earlier` is a starting point, once it has enough data to be a good one."""
         start = earlier.kernel if earlier and len(earlier.y) >= 60 else None
         assert start is None or isinstance(start, MaternKernel)
@@ -124,14 +121,10 @@ def save_analysis(study: Study, data_folder: Path, study_damping: Damping, path:
         found = refit([dimers[row] for row in refit_rows], "capped_mare", config.refit.cap, config.seed)
         damping = Damping(a1=found["a1"], a2=found["a2"], s8=found["s8"])
     if len(dimers) - len(refit_rows) < _FEWEST_TO_TRAIN:
-        raise InputError(
-            "the figures need labelled dimers beyond those of the refit. Lower refit.size, or label more."
-        )
+        raise InputError("the figures need labelled dimers beyond those of the refit. Lower refit.size, or label more.")
     learning = config.learning
     hist, eig = (
-        Featurizer.for_dimers(dimers, kind, damping, learning.hist_edges, learning.eig_spectrum).describe(
-            dimers
-        )
+        Featurizer.for_dimers(dimers, kind, damping, learning.hist_edges, learning.eig_spectrum).describe(dimers)
         for kind in PAPER_FEATURES
     )
     sets, names = _split(hist, refit_rows, config.figures, rng)
@@ -150,26 +143,16 @@ def _split(
     systems = np.array([dimer.system for dimer in hist.dimers])
     by_system = len(set(systems[train])) >= _MANY_SYSTEMS
     units = np.unique(systems, return_inverse=True)[1] if by_system else np.arange(len(systems))
-    oddness = np.bincount(units, np.linalg.norm(hist.x - hist.x[train].mean(axis=0), axis=1)) / np.bincount(
-        units
-    )
+    oddness = np.bincount(units, np.linalg.norm(hist.x - hist.x[train].mean(axis=0), axis=1)) / np.bincount(units)
     sets, names = {}, {"train": train_name}
     for role in ("far", "near"):
         rows, names[role] = (subsets == getattr(settings, role)) & scored & ~train, getattr(settings, role)
         if not rows.any():
             candidates = np.unique(units[train & scored])
             order = np.argsort(-oddness[candidates]) if role == "far" else rng.permutation(len(candidates))
-            rows = (
-                np.isin(units, candidates[order[: max(round(_TEST_SHARE * len(candidates)), 2)]])
-                & train
-                & scored
-            )
-            names[role] = (
-                f"{'outlying' if role == 'far' else 'left-out'} {'systems' if by_system else 'dimers'}"
-            )
+            rows = np.isin(units, candidates[order[: max(round(_TEST_SHARE * len(candidates)), 2)]]) & train & scored
+            names[role] = f"{'outlying' if role == 'far' else 'left-out'} {'systems' if by_system else 'dimers'}"
         sets[role], train = np.flatnonzero(rows), train & ~rows
     if (train & scored).sum() < 2 or train.sum() < _FEWEST_TO_TRAIN:
-        raise InputError(
-            f"too few dimers of {train_name} are labelled for learning curves. Set label_pool: true."
-        )
+        raise InputError(f"too few dimers of {train_name} are labelled for learning curves. Set label_pool: true.")
     return sets | {"train": np.flatnonzero(train)}, names

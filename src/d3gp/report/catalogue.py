@@ -11,9 +11,7 @@ class Entry(NamedTuple):
 
 FIGURES = {
     "data_sets": Entry("Data sets", "The labelled dimers that all figures below draw on."),
-    "references": Entry(
-        "Two references", "How far a second reference lies from the study's, by the closest contact."
-    ),
+    "references": Entry("Two references", "How far a second reference lies from the study's, by the closest contact."),
     "cbs_exponents": Entry(
         "CBS exponents", "The MAE between an extrapolated and a fixed reference as each exponent varies."
     ),
@@ -28,9 +26,7 @@ FIGURES = {
         "Learning curves", "Mean and standard deviation over repeated random draws of the training set."
     ),
     "diversity": Entry("Diversity", "Two maps of the data, with the dimers that BVS picks first."),
-    "max_sigma": Entry(
-        "Largest sigma", "Over the dimers not yet selected, for histD3 and Matérn 1/2.", from_runs=True
-    ),
+    "max_sigma": Entry("Largest sigma", "Over the dimers not yet selected, for histD3 and Matérn 1/2.", from_runs=True),
     "sampling_error": Entry(
         "BVS against random sampling", "MAE over the dimers not yet selected, for Matérn 1/2.", from_runs=True
     ),

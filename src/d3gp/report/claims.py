@@ -44,14 +44,10 @@ def _exponent(table: pd.DataFrame) -> tuple[bool, str]:
 @claim("damping_sets", "The refit gives a1 = s8 = 0 (and a2 = 5.6841 bohr)", "both below 0.01")
 def _one_parameter(table: pd.DataFrame) -> tuple[bool, str]:
     ours = table[table["damping"] == OURS].iloc[0]
-    return max(
-        ours["a1"], ours["s8"]
-    ) < 0.01, f"a1 = {ours['a1']:.4f}, a2 = {ours['a2']:.4f}, s8 = {ours['s8']:.4f}"
+    return max(ours["a1"], ours["s8"]) < 0.01, f"a1 = {ours['a1']:.4f}, a2 = {ours['a2']:.4f}, s8 = {ours['s8']:.4f}"
 
 
-@claim(
-    "damping_sets", "The refit beats the earlier damping sets on held-out dimers", "lowest MARE on every set"
-)
+@claim("damping_sets", "The refit beats the earlier damping sets on held-out dimers", "lowest MARE on every set")
 def _refit_wins(table: pd.DataFrame) -> tuple[bool | None, str]:
     mare = table[table["held_out"]].pivot(index="set", columns="damping", values="mare")
     earlier = mare.drop(columns=[OURS, "Proppe"], errors="ignore").min(axis=1)
@@ -87,9 +83,7 @@ def _near(table: pd.DataFrame) -> tuple[bool, str]:
     "by final MARE",
 )
 def _far(table: pd.DataFrame) -> tuple[bool, str]:
-    rough, plain, smooth = (
-        _final_mare(table, "far", model) for model in ("matern12", WITHOUT_GP, "matern32")
-    )
+    rough, plain, smooth = (_final_mare(table, "far", model) for model in ("matern12", WITHOUT_GP, "matern32"))
     return rough > plain > smooth, f"MARE {rough:.1%} and {smooth:.1%} against {plain:.1%}"
 
 
@@ -103,18 +97,12 @@ def _features(table: pd.DataFrame) -> tuple[bool, str]:
     return _lower(_final_mare(table, "holdout"), _final_mare(table, "holdout", features="eig"))
 
 
-@claim(
-    "learning_curves", "The GP beats polynomial regression", "lower final MARE on the holdout than any degree"
-)
+@claim("learning_curves", "The GP beats polynomial regression", "lower final MARE on the holdout than any degree")
 def _polynomials(table: pd.DataFrame) -> tuple[bool, str]:
-    return _lower(
-        _final_mare(table, "holdout"), min(_final_mare(table, "holdout", name) for name in POLYNOMIALS)
-    )
+    return _lower(_final_mare(table, "holdout"), min(_final_mare(table, "holdout", name) for name in POLYNOMIALS))
 
 
-@claim(
-    "diversity", "The first principal component follows the dispersion energy (r² = 0.9917)", "r² above 0.95"
-)
+@claim("diversity", "The first principal component follows the dispersion energy (r² = 0.9917)", "r² above 0.95")
 def _first_component(table: pd.DataFrame) -> tuple[bool, str]:
     r2 = table["pc1"].corr(table["e_disp"]) ** 2
     return r2 > 0.95, f"r² = {r2:.4f}"
@@ -150,12 +138,7 @@ def _random_sigma(table: pd.DataFrame) -> tuple[bool, str]:
     "lower MAE after every batch, for histD3",
 )
 def _random_error(table: pd.DataFrame) -> tuple[bool, str]:
-    mae = (
-        table[table["features"] == "hist"]
-        .pivot(index="trained", columns="strategy", values="mae")
-        .dropna()
-        .iloc[1:]
-    )
+    mae = table[table["features"] == "hist"].pivot(index="trained", columns="strategy", values="mae").dropna().iloc[1:]
     wins = mae["bvs"] < mae["random"]
     return wins.all(), f"after {wins.sum()} of {len(wins)} batches"
 
@@ -176,9 +159,7 @@ def _smooth_coverage(table: pd.DataFrame) -> tuple[bool, str]:
     return lowest < TWO_SIGMA, f"lowest share {lowest:.1%}"
 
 
-@claim(
-    "unseen_systems", "Beyond the paper: histD3 carries over to unseen systems", "RMSE at least 10 % lower"
-)
+@claim("unseen_systems", "Beyond the paper: histD3 carries over to unseen systems", "RMSE at least 10 % lower")
 def _unseen(table: pd.DataFrame) -> tuple[bool, str]:
     plain, hist, pair = table["rmse"]
     return hist < 0.9 * plain, f"RMSE {hist:.3f} against {plain:.3f} (pair features: {pair:.3f})"

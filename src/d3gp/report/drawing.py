@@ -18,9 +18,7 @@ def make_figure(name: str, analysis: Analysis, runs: str, folder: Path) -> None:
     write_csv(folder / f"{name}.csv", numbers, "%.6g")
     if numbers.empty:
         figure = style.canvas(style.TWO_COLUMNS, 0.8)
-        figure.text(
-            0.5, 0.6, f"{entry.title}: these data do not allow it. {module.NEEDS}", ha="center", wrap=True
-        )
+        figure.text(0.5, 0.6, f"{entry.title}: these data do not allow it. {module.NEEDS}", ha="center", wrap=True)
     else:
         figure = module.draw(numbers, analysis)
     figure.supxlabel(style.literal(analysis.source), fontsize=6, color=style.GREY, wrap=True)

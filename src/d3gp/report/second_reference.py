@@ -77,9 +77,7 @@ def _with_given_energies(analysis: Analysis, own: pd.Series) -> Comparison | Non
     """The paper's comparison: what the study computed, against the references that came with the dimers."""
     if analysis.study.replays:
         return None
-    given = pd.Series(
-        {dimer.id: dimer.e_ref for dimer in read_own_dimers(analysis.study.pool_file)}, dtype=float
-    )
+    given = pd.Series({dimer.id: dimer.e_ref for dimer in read_own_dimers(analysis.study.pool_file)}, dtype=float)
     extrapolation = _extrapolation(analysis, analysis.data.provenance["scheme"]["series"])
     return Comparison(("this study", "the given references"), own, given, extrapolation)
 
@@ -88,9 +86,7 @@ def _within_composite(analysis: Analysis, own: pd.Series) -> Comparison | None:
     """A composite also holds MP2 in its small basis, and with it a cheaper extrapolation."""
     scheme = analysis.data.provenance.get("scheme")
     cheaper = (
-        scheme
-        and scheme["correction"]
-        and _extrapolation(analysis, [scheme["correction"][1], scheme["series"][0]])
+        scheme and scheme["correction"] and _extrapolation(analysis, [scheme["correction"][1], scheme["series"][0]])
     )
     return Comparison.of(cheaper, "this study's reference", own) if cheaper else None
 
@@ -100,9 +96,7 @@ def _with_larger_basis(analysis: Analysis, own: pd.Series) -> Comparison | None:
     if not scheme or len(scheme["series"]) < 2 or scheme["correction"]:
         return None
     level, table = scheme["series"][1], analysis.data.components
-    return Comparison(
-        (level, "its extrapolation"), table[f"{level}:scf"] + table[f"{level}:correlation"], own
-    )
+    return Comparison((level, "its extrapolation"), table[f"{level}:scf"] + table[f"{level}:correlation"], own)
 
 
 def _within_public_set(analysis: Analysis, own: pd.Series) -> Comparison | None:
@@ -116,8 +110,6 @@ def _within_public_set(analysis: Analysis, own: pd.Series) -> Comparison | None:
         table = nciatlas.components(public.name, study.downloads)
         if np.isin(_ATLAS_COLUMNS, table.columns).all():
             hf3, hf4, mp3, mp4, cc2, mp2 = (table[column] for column in _ATLAS_COLUMNS)
-            composite = Extrapolation(
-                "MP2/CBS(aTZ, aQZ) + CCSD(T)/aDZ", (hf3, hf4), (mp3, mp4), (3, 4), cc2 - mp2
-            )
+            composite = Extrapolation("MP2/CBS(aTZ, aQZ) + CCSD(T)/aDZ", (hf3, hf4), (mp3, mp4), (3, 4), cc2 - mp2)
             return Comparison.of(composite, f"the {public.name} benchmark", own)
     return None

@@ -47,35 +47,26 @@ def canvas(width: float, height: float) -> Figure:
 
 def image_bytes(figure: Figure, format: str) -> bytes:
     content = io.BytesIO()
-    figure.savefig(
-        content, format=format, dpi=220, metadata={"CreationDate": None} if format == "pdf" else None
-    )
+    figure.savefig(content, format=format, dpi=220, metadata={"CreationDate": None} if format == "pdf" else None)
     return content.getvalue()
 
 
 def band(axes: Axes, x: pd.Series, mean: pd.Series, spread: pd.Series, colour: str, **line: object) -> None:
     axes.plot(x, mean, color=colour, **line)  # type: ignore[arg-type]
-    axes.fill_between(
-        x, (mean - spread).clip(lower=0.2 * mean), mean + spread, color=colour, alpha=0.18, linewidth=0
-    )
+    axes.fill_between(x, (mean - spread).clip(lower=0.2 * mean), mean + spread, color=colour, alpha=0.18, linewidth=0)
 
 
 def shared_legend(figure: Figure, columns: int) -> None:
     """One legend above all panels, without repeats."""
     entries = {
-        label: handle
-        for axes in figure.axes
-        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+        label: handle for axes in figure.axes for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     figure.legend(entries.values(), entries.keys(), loc="outside upper center", ncols=columns)
 
 
 def table_figure(header: Sequence[str], rows: Sequence[Sequence[str]]) -> Figure:
     cells = [[literal(cell) for cell in row] for row in (header, *rows)]
-    widths = [
-        max(len(line) for cell in column for line in cell.split("\n")) + 2
-        for column in zip(*cells, strict=True)
-    ]
+    widths = [max(len(line) for cell in column for line in cell.split("\n")) + 2 for column in zip(*cells, strict=True)]
     header_lines = max(cell.count("\n") for cell in header) + 1
     lines = len(rows) + header_lines
     figure = canvas(max(TWO_COLUMNS, 0.068 * sum(widths)), 0.22 * lines + 0.35)

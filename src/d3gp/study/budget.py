@@ -54,10 +54,7 @@ class Budget:
 
     def __str__(self) -> str:
         shown = self.table.assign(part=self.table["part"].mask(self.table["part"].duplicated(), ""))
-        formats = dict.fromkeys(("dimers", "single_points", "in_store", "peak_memory_mb"), "{:,.0f}".format)
-        formats |= dict.fromkeys(
-            ("core_hours", "wall_hours"), lambda h: f"{h:,.0f}" if h >= 100 else f"{h:.3g}"
-        )
+        formats = dict.fromkeys(COLUMNS[2:-1], _rounded)
         lines = [shown.to_string(index=False, formatters=formats)] if len(shown) else []
         return "\n".join(
             [
@@ -66,6 +63,10 @@ class Budget:
                 *self.notes,
             ]
         )
+
+
+def _rounded(number: float) -> str:
+    return f"{number:,.0f}" if number >= 100 else f"{number:.3g}"
 
 
 def budget(study: Study, pool: Sequence[Dimer], absent: Sequence[str], parallelism: Parallelism) -> Budget:
@@ -99,10 +100,10 @@ def budget(study: Study, pool: Sequence[Dimer], absent: Sequence[str], paralleli
         f"{len(history.batches)} rounds begun, and {rounds_left} more of the dearest dimers."
     ]
     if (forecast := _forecast(study, pool, requested)) is not None:
-        rounds = math.ceil(len(forecast) / size)
+        rounds, bound = math.ceil(len(forecast) / size), "at least " * (len(forecast) == _FORECAST_PICKS)
         parts["to the threshold"] = (jobs[jobs["id"].isin(requested.union(forecast))], max(rounds, 1))
         notes.append(
-            f"Forecast: {'at least ' * (len(forecast) == _FORECAST_PICKS)}{rounds} more rounds ({len(forecast)} dimers) "
+            f"Forecast: {bound}{rounds} more rounds ({len(forecast)} dimers) "
             f"bring every sigma below {config.stop.threshold:g}, if the hyperparameters stay as they are."
         )
     table = pd.concat([_rows(name, *part, parallelism) for name, part in parts.items()], ignore_index=True)

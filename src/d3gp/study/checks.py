@@ -47,9 +47,7 @@ def check_study(study: Study, pool: Sequence[Dimer], complete: bool = True) -> N
     if complete:
         roles = draw_roles(config, pool)
         most = min(len(roles.training) + config.stop.max_rounds * config.learning.batch_size, len(pool))
-        require_at_most(
-            most, MAX_TRAINING, "training dimers", "Lower stop.max_rounds or learning.batch_size."
-        )
+        require_at_most(most, MAX_TRAINING, "training dimers", "Lower stop.max_rounds or learning.batch_size.")
         subsets = sorted({dimer.subset for dimer in pool})
         for role in ("train", "near", "far"):
             if (name := getattr(config.figures, role)) and name not in subsets:
@@ -58,15 +56,11 @@ def check_study(study: Study, pool: Sequence[Dimer], complete: bool = True) -> N
 
 def _check_replay(study: Study, pool: Sequence[Dimer]) -> None:
     if unknown := [dimer.id for dimer in pool if not dimer.labelled]:
-        raise InputError(
-            f"labels: replay needs e_dft and e_ref of every dimer, and {some(unknown)} lack one."
-        )
+        raise InputError(f"labels: replay needs e_dft and e_ref of every dimer, and {some(unknown)} lack one.")
     for entry in study.config.dimers:
         functional = read_provenance(Path(entry.path))["functional"] if isinstance(entry, DataSet) else None
         if functional not in (None, study.config.dft.functional):
-            raise InputError(
-                f"dft.functional: the data to replay were computed with {functional}. Name that one."
-            )
+            raise InputError(f"dft.functional: the data to replay were computed with {functional}. Name that one.")
     if pool:
         check_units(pool)
 
@@ -94,6 +88,4 @@ def _check_pyscf_functional(name: str) -> None:
     try:
         libxc.parse_xc(name)
     except (KeyError, ValueError, NotImplementedError, IndexError):
-        raise InputError(
-            f"PySCF has no functional {name!r}. Use a Libxc name, such as pbe or b3lyp."
-        ) from None
+        raise InputError(f"PySCF has no functional {name!r}. Use a Libxc name, such as pbe or b3lyp.") from None

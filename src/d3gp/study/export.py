@@ -44,9 +44,7 @@ def export(study: Study, pool: Sequence[Dimer], folder: Path) -> None:
         write_csv(folder / "single_points.csv", _single_points(labels), "%.10f")
     ReferenceData(list(labels.labelled.values()), table, origin).save(folder)
     settings = study.config.model_dump(exclude=_OF_THIS_MACHINE, exclude_none=True)
-    write_atomically(
-        folder / "config.yaml", yaml.safe_dump(settings, sort_keys=False, default_flow_style=None)
-    )
+    write_atomically(folder / "config.yaml", yaml.safe_dump(settings, sort_keys=False, default_flow_style=None))
 
 
 def _components(labels: Labels) -> pd.DataFrame:

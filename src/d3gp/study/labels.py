@@ -48,11 +48,11 @@ def look_up(study: Study, dimers: Iterable[Dimer]) -> Labels:
     failures = {key: note for key, note in study.faults.notes().items() if note.final}
     for dimer in dimers:
         records: Records = {}
-        missing = {}
+        missing: dict[str, SinglePoint] = {}
         for level, trio in protocol.single_points(dimer).items():
-            found = {key: (point, store.get(key)) for point in trio for key in [point.key]}
-            records[level] = [record for _, record in found.values() if record]
-            missing |= {key: point for key, (point, record) in found.items() if record is None}
+            found = [store.get(point.key) for point in trio]
+            records[level] = [record for record in found if record]
+            missing |= {point.key: point for point, record in zip(trio, found, strict=True) if record is None}
         labels.records[dimer.id] = records
         if not missing:
             labels.labelled[dimer.id] = _labelled(dimer, protocol, records)
@@ -71,9 +71,7 @@ def _labelled(dimer: Dimer, protocol: Protocol, records: Records) -> Dimer:
     for level, trio in records.items():
         versions = sorted({record.energies.engine_version.split(".")[0] for record in trio})
         if len(versions) > 1:
-            warn(
-                f"{level}: some interaction energies mix {level.engine} {' and '.join(versions)}, whose defaults differ."
-            )
+            warn(f"{level}: some dimers mix {level.engine} {' and '.join(versions)}, whose defaults differ.")
     parts = components(records)
     e_dft, e_ref = sum(parts[str(protocol.dft)]), protocol.reference.energy(parts)
     return replace(dimer, e_dft=round(e_dft, _DECIMALS), e_ref=round(e_ref, _DECIMALS))

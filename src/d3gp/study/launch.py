@@ -46,17 +46,13 @@ def begin(study: Study) -> None:
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            raise InputError(
-                f"another run is writing {study.results}. Wait for it, or choose another name."
-            ) from None
+            raise InputError(f"another run is writing {study.results}. Wait for it, or choose another name.") from None
     study.faults.halt_file.unlink(missing_ok=True)
 
 
 def explain_halt(study: Study) -> None:
     if study.faults.halt_file.exists():
-        say(
-            f"error: the study was stopped, and nothing finished is lost: {study.faults.halt_file.read_text().strip()}"
-        )
+        say(f"error: the study was stopped, and nothing finished is lost: {study.faults.halt_file.read_text().strip()}")
 
 
 def stops(ticket: str | Path) -> bool:
@@ -97,9 +93,7 @@ def request(study: Study, ticket_file: str, key: str, attempt: int, cores: int |
 def slurm_resources(study: Study) -> dict[str, str]:
     site = study.config.site
     return {
-        name: value
-        for name, value in (("slurm_account", site.account), ("slurm_partition", site.partition))
-        if value
+        name: value for name, value in (("slurm_account", site.account), ("slurm_partition", site.partition)) if value
     }
 
 

@@ -42,9 +42,7 @@ class Pricing:
         estimate, overrides = self.estimate(point), self._overrides(point)
         memory = math.ceil(_MEMORY_MARGIN * estimate.memory_mb + _SPARE_MB)
         minutes = math.ceil(_TIME_MARGIN[estimate.calibrated] * estimate.seconds / 60 + _SPARE_MINUTES)
-        return Order(
-            point.to_dict(), [], estimate.threads, overrides.memory_mb or memory, overrides.minutes or minutes
-        )
+        return Order(point.to_dict(), [], estimate.threads, overrides.memory_mb or memory, overrides.minutes or minutes)
 
     def ticket(self, labels: Labels, stop: str | None = None) -> Ticket:
         """A ticket for all that `labels` is waiting for."""

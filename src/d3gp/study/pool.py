@@ -23,9 +23,7 @@ Sampled = schema.RotaSet | schema.ConfSet | schema.CurveSet
 
 
 def public_set(study: Study, entry: schema.PublicSet) -> PublicSet:
-    return PublicSet(
-        official_name(entry.name), study.config.dft.functional if study.replays else None, entry.revision
-    )
+    return PublicSet(official_name(entry.name), study.config.dft.functional if study.replays else None, entry.revision)
 
 
 def public_sets(study: Study) -> list[PublicSet]:
@@ -84,11 +82,7 @@ def _sampled(study: Study, entry: Sampled, keep: bool) -> list[Dimer]:
     """RDKit's conformers differ between platforms and versions, so geometries once made are kept."""
     monomers = [study.config.monomers[name] for name in (entry.a, entry.b)]
     sources = [(m.smiles, m.charge, Path(m.file).read_bytes().hex() if m.file else None) for m in monomers]
-    kept = (
-        study.store.folder
-        / "geometries"
-        / f"{digest([entry.model_dump(), sources, study.config.seed])[:32]}.xyz"
-    )
+    kept = study.store.folder / "geometries" / f"{digest([entry.model_dump(), sources, study.config.seed])[:32]}.xyz"
     if kept.exists():
         return read_own_dimers(kept)
     sampler = Sampler(entry.name, f"{entry.a}-{entry.b}", study.config.seed, entry.min_contact)
@@ -115,7 +109,5 @@ def _monomer(study: Study, name: str) -> tuple[Molecule, Conformers]:
 
         molecule = smiles.most_stable_conformer(monomer.smiles)
         if monomer.charge not in (None, molecule.charge):
-            raise InputError(
-                f"its SMILES has the charge {molecule.charge}. Write charges in the SMILES, as in [OH-]."
-            )
+            raise InputError(f"its SMILES has the charge {molecule.charge}. Write charges in the SMILES, as in [OH-].")
         return molecule, partial(smiles.random_conformer, monomer.smiles)

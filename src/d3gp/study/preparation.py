@@ -52,9 +52,7 @@ def damping_content(study: Study, pool: Sequence[Dimer]) -> dict[str, Any]:
 
 def save_features(study: Study, pool: Sequence[Dimer], damping: Damping, folder: Path) -> None:
     learning = study.config.learning
-    featurizer = Featurizer.for_dimers(
-        pool, learning.features, damping, learning.hist_edges, learning.eig_spectrum
-    )
+    featurizer = Featurizer.for_dimers(pool, learning.features, damping, learning.hist_edges, learning.eig_spectrum)
     described = featurizer.describe(pool)
     settings, arrays = featurizer.to_parts()
     archive.save(folder / "featurizer.npz", _FORMAT, settings, arrays | {"e_disp": described.e_disp})

@@ -36,9 +36,7 @@ def _replayed(study: Study, key: str, public_level: str) -> str:
 
 
 def credits(study: Study) -> dict[str, str]:
-    names = [
-        official_name(entry.name) for entry in study.config.dimers if isinstance(entry, schema.PublicSet)
-    ]
+    names = [official_name(entry.name) for entry in study.config.dimers if isinstance(entry, schema.PublicSet)]
     return {name: CREDITS[name] for name in names}
 
 

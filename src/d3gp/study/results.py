@@ -28,9 +28,7 @@ def predictions_table(state: Step, model: Model) -> pd.DataFrame:
         for own, hidden in zip(state.pool, state.features.dimers, strict=True)
     ]
     described = Described(known, state.features.x, state.features.e_disp)
-    roles = dict.fromkeys(history.training, "training") | dict.fromkeys(
-        history.roles.validation, "validation"
-    )
+    roles = dict.fromkeys(history.training, "training") | dict.fromkeys(history.roles.validation, "validation")
     roles |= dict.fromkeys(state.labels.set_aside, "set_aside")
     picked_in = dict.fromkeys(history.roles.training, 0)
     picked_in |= {pick.id: number for number, batch in enumerate(history.batches, 1) for pick in batch}
@@ -73,9 +71,7 @@ def summary(state: Step, model: Model, predictions: pd.DataFrame, stop: str) -> 
         "reference": model.reference,
         "replay": study.replays,
         "errors": {name: _errors(rows) for name, rows in scored.items() if len(rows)},
-        "cost": [
-            {"level": level, "single_points": counts[level], "core_hours": hours[level]} for level in counts
-        ],
+        "cost": [{"level": level, "single_points": counts[level], "core_hours": hours[level]} for level in counts],
         "engines": sorted({f"{r.point.level.engine} {r.energies.engine_version}" for r in records}),
         "data_digest": model.data_digest,
         "credits": provenance.credits(study),

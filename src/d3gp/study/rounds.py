@@ -69,10 +69,7 @@ class Step:
         self.history.rounds[done:] = [Round(measures, batch)]
         model.save(self.study.latest_model)
         self.history.save(self.study.history_file)
-        say(
-            _progress(measures)
-            + (f"; stopping: {STOP_REASONS[stop]}" if stop else f"; selected {len(batch)}")
-        )
+        say(_progress(measures) + (f"; stopping: {STOP_REASONS[stop]}" if stop else f"; selected {len(batch)}"))
         return self.pricing.ticket(self.labels if stop else self._look_up(), stop)
 
     def _fit(self) -> Model:
@@ -120,11 +117,7 @@ class Step:
         if not validation.dimers:
             return dict.fromkeys(names)
         correction = model.predict_described(validation)["correction"].to_numpy()
-        values = [
-            f(validation.residual, c)
-            for c in (correction, 0 * correction)
-            for f in (metrics.mae, metrics.rmse)
-        ]
+        values = [f(validation.residual, c) for c in (correction, 0 * correction) for f in (metrics.mae, metrics.rmse)]
         return dict(zip(names, values, strict=True))
 
     def _stop_reason(self, measures: dict[str, Any]) -> str | None:

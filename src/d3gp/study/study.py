@@ -97,14 +97,8 @@ class Study:
 
 def _fingerprint(path: Path) -> str:
     if not path.exists():
-        raise InputError(
-            f"the config names {path}, which does not exist. Paths start from the study's folder."
-        )
-    files = (
-        sorted(f for f in path.glob("[!.]*") if f.is_file() and f.suffix != ".md")
-        if path.is_dir()
-        else [path]
-    )
+        raise InputError(f"the config names {path}, which does not exist. Paths start from the study's folder.")
+    files = sorted(f for f in path.glob("[!.]*") if f.is_file() and f.suffix != ".md") if path.is_dir() else [path]
     return digest([(file.name, hashlib.sha256(read_bytes(file)).hexdigest()) for file in files])
 
 

@@ -34,7 +34,7 @@ def fetch(sources: Sequence[Source], cache: Path, mirror: str | None = None) -> 
     missing = [source for source in sources if not is_cached(source, cache)]
     if not missing:
         return
-    with requests.Session() as session, tqdm(unit="B", unit_scale=True, leave=False) as bar:
+    with requests.Session() as session, tqdm(unit="B", unit_scale=True, mininterval=0.5) as bar:
         for done, source in enumerate(missing):
             bar.set_description(f"fetching file {done + 1} of {len(missing)}", refresh=False)
             try:
@@ -45,9 +45,7 @@ def fetch(sources: Sequence[Source], cache: Path, mirror: str | None = None) -> 
 
 def _content(source: Source, base: str, session: requests.Session, bar: tqdm) -> bytes:
     if not base.startswith(("http://", "https://")):
-        path = (
-            Path(url2pathname(base[7:]) if base.startswith("file://") else base).expanduser() / source.address
-        )
+        path = Path(url2pathname(base[7:]) if base.startswith("file://") else base).expanduser() / source.address
         if not path.is_file():
             raise _Unavailable(f"the mirror has no {path}")
         return _verified(path.read_bytes(), source, str(path))

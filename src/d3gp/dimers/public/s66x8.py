@@ -18,7 +18,11 @@ FUNCTIONALS = ("pbe", "pbe0", "b3lyp", "tpss")
 _REFERENCES = {"2011": "10_din/s66x8_old.din", "2016": "10_din/s66x8.din"}
 
 # Systems 34 to 46. Their formulas let a budget be drawn up before anything is downloaded.
-_S13X8 = ["Pentane-Pentane", "Neopentane-Pentane", "Neopentane-Neopentane", "Cyclopentane-Neopentane", "Cyclopentane-Cyclopentane", "Benzene-Cyclopentane", "Benzene-Neopentane", "Uracil-Pentane", "Uracil-Cyclopentane", "Uracil-Neopentane", "Ethene-Pentane", "Ethyne-Pentane", "Peptide-Pentane"]
+_S13X8 = (
+    "Pentane-Pentane", "Neopentane-Pentane", "Neopentane-Neopentane", "Cyclopentane-Neopentane",
+    "Cyclopentane-Cyclopentane", "Benzene-Cyclopentane", "Benzene-Neopentane", "Uracil-Pentane",
+    "Uracil-Cyclopentane", "Uracil-Neopentane", "Ethene-Pentane", "Ethyne-Pentane", "Peptide-Pentane",
+)  # fmt: skip
 _FORMULAS = {
     "Pentane": "C5H12",
     "Neopentane": "C5H12",
@@ -63,10 +67,8 @@ def read(name: str, revision: str, functional: str | None, cache: Path) -> list[
             id = f"{system}_{scaling}"
             frame = next(read_frames(folder / f"{id}.xyz"))
             in_a = np.arange(len(frame.numbers)) < size_a
-            subset = "S13x8" if system in _S13X8 else "S66x8"
-            dimer = Dimer(
-                id, frame.numbers, frame.positions, in_a, 0, 0, system, subset, None, references[id]
-            )
+            subset = "S13x8" if system in _S13X8 else "rest of S66x8"
+            dimer = Dimer(id, frame.numbers, frame.positions, in_a, 0, 0, system, subset, None, references[id])
             if totals:
                 ab, a, b = (totals[prefix + part] for part in (scaling.replace(".", ""), "A", "B"))
                 dimer = replace(dimer, e_dft=(ab - a - b) * KCAL_PER_HARTREE)
@@ -86,13 +88,11 @@ def _dft_totals(path: Path) -> dict[str, float]:
 
 def s13x8_compositions() -> list[Dimer]:
     """The atoms of S13x8 without their geometry, which the cost model does not need."""
-    dimers = []
+    dimers: list[Dimer] = []
     for system in _S13X8:
         for scaling in SCALINGS:
             numbers = [np.array(symbols2numbers(_FORMULAS[monomer])) for monomer in system.split("-")]
             # Any positions do, as long as no two dimers share them.
-            a, b = (
-                Molecule(n, np.full((len(n), 3), len(dimers) + side / 2)) for side, n in enumerate(numbers)
-            )
+            a, b = (Molecule(n, np.zeros((len(n), 3)) + len(dimers) + side / 2) for side, n in enumerate(numbers))
             dimers.append(Dimer.of(f"{system}_{scaling}", a, b, system, "S13x8"))
     return dimers

@@ -19,9 +19,7 @@ def numbers(runs: pd.DataFrame) -> pd.DataFrame:
 def draw(table: pd.DataFrame, _: Analysis) -> Figure:
     figure = style.canvas(style.TWO_COLUMNS, 3.0)
     for axes, (column, title) in zip(figure.subplots(1, 2, sharey=True), _TESTS.items(), strict=True):
-        for (kernel, rows), colour, marker in zip(
-            table.groupby("kernel"), style.COLOURS, style.MARKERS, strict=False
-        ):
+        for (kernel, rows), colour, marker in zip(table.groupby("kernel"), style.COLOURS, style.MARKERS, strict=False):
             axes.plot(
                 rows["trained"],
                 100 * rows[column],

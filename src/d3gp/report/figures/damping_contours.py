@@ -15,7 +15,7 @@ _POINTS = 41
 
 def numbers(analysis: Analysis) -> pd.DataFrame:
     errors = DampingErrors([analysis.dimers[row] for row in analysis.sets["refit"]])
-    axis = {name: np.linspace(*bounds, _POINTS) for name, bounds in zip(PARAMETERS, BOUNDS, strict=True)}
+    axis = {name: np.linspace(low, high, _POINTS) for name, (low, high) in zip(PARAMETERS, BOUNDS, strict=True)}
     table = pd.DataFrame(
         {"fixed": fixed, x: across, y: up, fixed: analysis.damping.parameters[fixed]}
         for x, y, fixed in _PANELS
@@ -39,9 +39,7 @@ def draw(table: pd.DataFrame, analysis: Analysis) -> Figure:
                 if name == OURS
                 else {"marker": marker, "mfc": "white", "ms": 5}
             )
-            axes.plot(
-                at[x], at[y], linestyle="", mec="black", mew=0.6, clip_on=False, zorder=5, label=name, **look
-            )
+            axes.plot(at[x], at[y], linestyle="", mec="black", mew=0.6, clip_on=False, zorder=5, label=name, **look)
         axes.set(xlabel=_LABELS[x], ylabel=_LABELS[y], title=f"{_LABELS[fixed]} = {panel[fixed].iloc[0]:.4f}")
     style.shared_legend(figure, 5)
     bar = figure.colorbar(

@@ -19,9 +19,7 @@ def compared_sets(analysis: Analysis) -> dict[str, list[float]]:
     sets = dict(PBE_D3BJ) if functional == "pbe" else {}
     with suppress(InputError):
         sets = sets or {"Published": Damping.published(functional)}
-    return {
-        name: [d.parameters[p] for p in PARAMETERS] for name, d in (sets | {OURS: analysis.damping}).items()
-    }
+    return {name: [d.parameters[p] for p in PARAMETERS] for name, d in (sets | {OURS: analysis.damping}).items()}
 
 
 def numbers(analysis: Analysis) -> pd.DataFrame:

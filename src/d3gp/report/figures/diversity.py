@@ -50,17 +50,14 @@ def draw(table: pd.DataFrame, _: Analysis) -> Figure:
     for axes, (x, y, energy, x_label, y_label, label) in zip(figure.subplots(1, 2), _MAPS, strict=True):
         scale = Normalize(*table[energy].quantile([0.01, 0.99]))
         for name, rows in table.groupby("set", sort=False):
-            dots = axes.scatter(
-                rows[x], rows[y], size, rows[energy], marker=markers[name], norm=scale, linewidths=0
-            )
+            dots = axes.scatter(rows[x], rows[y], size, rows[energy], marker=markers[name], norm=scale, linewidths=0)
         axes.scatter(picked[x], picked[y], 30, "black", marker="+", linewidths=0.7)
         axes.set(xlabel=x_label, ylabel=y_label)
         figure.colorbar(dots, ax=axes, label=f"{label} / {style.KCAL}", extend="both")
     keys = [(marker, style.GREY, style.literal(name)) for name, marker in markers.items()]
     keys.append(("+", "black", f"first {len(picked)} BVS picks"))
     handles = [
-        Line2D([], [], marker=m, color=colour, linestyle="", markersize=5, label=text)
-        for m, colour, text in keys
+        Line2D([], [], marker=m, color=colour, linestyle="", markersize=5, label=text) for m, colour, text in keys
     ]
     figure.legend(handles=handles, loc="outside upper center", ncols=5)
     return figure

@@ -24,9 +24,7 @@ def numbers(analysis: Analysis) -> pd.DataFrame:
     rows = [row for draw in range(analysis.settings.draws) for row in _one_draw(analysis, draw)]
     keys = ["features", "model", "test", "trained"]
     grouped = pd.DataFrame(rows, columns=[*keys, "mare", "mae"]).groupby(keys, sort=False, as_index=False)
-    return grouped.agg(
-        mare=("mare", "mean"), mare_sd=("mare", "std"), mae=("mae", "mean"), mae_sd=("mae", "std")
-    )
+    return grouped.agg(mare=("mare", "mean"), mare_sd=("mare", "std"), mae=("mae", "mean"), mae_sd=("mae", "std"))
 
 
 def _one_draw(analysis: Analysis, draw: int) -> Iterator[tuple]:
@@ -40,13 +38,9 @@ def _one_draw(analysis: Analysis, draw: int) -> Iterator[tuple]:
         x, processes = analysis.features[kind].x, dict.fromkeys(KERNELS)
         for size in sizes:
             rows = training[:size]
-            fitted = {
-                kernel: analysis.fit(kind, kernel, rows, earlier) for kernel, earlier in processes.items()
-            }
+            fitted = {kernel: analysis.fit(kind, kernel, rows, earlier) for kernel, earlier in processes.items()}
             processes |= fitted
-            corrections = {WITHOUT_GP: np.zeros(len(tested))} | {
-                k: p.mean(x[tested]) for k, p in fitted.items()
-            }
+            corrections = {WITHOUT_GP: np.zeros(len(tested))} | {k: p.mean(x[tested]) for k, p in fitted.items()}
             for degree, name in enumerate(POLYNOMIALS):
                 corrections[name] = _polynomial(degree, x[rows], analysis.residual[rows], x[tested])
             for model, correction in corrections.items():
@@ -62,9 +56,7 @@ def _polynomial(degree: int, x: np.ndarray, y: np.ndarray, query: np.ndarray) ->
     if degree == 0:
         return np.full(len(query), y.mean())
     scaler = StandardScaler().fit(x)
-    seen, asked = (
-        np.hstack([scaler.transform(rows) ** n for n in range(1, degree + 1)]) for rows in (x, query)
-    )
+    seen, asked = (np.hstack([scaler.transform(rows) ** n for n in range(1, degree + 1)]) for rows in (x, query))
     return LinearRegression().fit(seen, y).predict(asked)
 
 
@@ -80,9 +72,7 @@ def draw(table: pd.DataFrame, analysis: Analysis) -> Figure:
                 (panels[row, column], KERNELS, style.COLOURS, "GP"),
                 (panels[2 + row, column], POLYNOMIALS, style.COLOURS[2:], "polynomials"),
             ):
-                for model, colour in zip(
-                    (*models, WITHOUT_GP), (*colours[: len(models)], style.GREY), strict=True
-                ):
+                for model, colour in zip((*models, WITHOUT_GP), (*colours[: len(models)], style.GREY), strict=True):
                     curve = curves[kind, model]
                     spread = curve["mare_sd"] * (what == "GP")
                     look = {
@@ -91,7 +81,8 @@ def draw(table: pd.DataFrame, analysis: Analysis) -> Figure:
                     }
                     style.band(axes, curve["trained"], 100 * curve["mare"], 100 * spread, colour, **look)
                 if what == "GP":
-                    axes.set_ylim(bottom=0)
+                    settled = [curves[kind, model]["mare"].iloc[-1] for model in (*KERNELS, WITHOUT_GP)]
+                    axes.set_ylim(0, min(axes.get_ylim()[1], 200 * max(settled)))  # the first steps can be wild
                 else:
                     axes.set_yscale("log")
                     axes.set_ylim(top=min(axes.get_ylim()[1], 1e4 * curves[kind, WITHOUT_GP]["mare"].max()))

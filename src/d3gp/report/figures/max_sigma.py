@@ -21,17 +21,13 @@ def draw(table: pd.DataFrame, analysis: Analysis) -> Figure:
         ("all", "whole pool", style.VERMILION, ""),
     ):
         curve = curves["bvs", batch]
-        axes.plot(
-            curve["trained"], curve["max_sigma"], color=colour, marker=marker, label=f"BVS, $L$ = {label}"
-        )
+        axes.plot(curve["trained"], curve["max_sigma"], color=colour, marker=marker, label=f"BVS, $L$ = {label}")
     random = curves["random", "several"]
     look = {"linestyle": "--", "label": f"random, $L$ = {size}"}
     style.band(axes, random["trained"], random["max_sigma"], random["max_sigma_sd"], style.GREEN, **look)
     for threshold in analysis.settings.thresholds:
         axes.axhline(threshold, color=style.GREY, linestyle=":", linewidth=0.8)
-        axes.text(
-            1.01, threshold, f"$t$ = {threshold:g}", transform=axes.get_yaxis_transform(), va="center", size=7
-        )
+        axes.text(1.01, threshold, f"$t$ = {threshold:g}", transform=axes.get_yaxis_transform(), va="center", size=7)
     axes.set(xlabel="Training dimers", ylabel=f"Largest σ / {style.KCAL}", yscale="log")
     style.shared_legend(figure, 4)
     return figure

@@ -23,16 +23,12 @@ def draw(table: pd.DataFrame, _: Analysis) -> Figure:
     table = table.assign(error=table["first"] - table["second"], absolute=lambda t: t["error"].abs())
     bins = pd.qcut(table["r_min"].rank(method="first"), min(_BINS, len(table) // 3), labels=False)
     binned = table.groupby(bins)[["r_min", "error", "absolute"]].mean()
-    points.scatter(
-        table["r_min"], table["error"], s=5, color=style.BLUE, alpha=0.6, linewidths=0, rasterized=True
-    )
+    points.scatter(table["r_min"], table["error"], s=5, color=style.BLUE, alpha=0.6, linewidths=0, rasterized=True)
     means.plot(binned["r_min"], binned["error"], "o-", color=style.BLUE, label="mean")
     means.plot(binned["r_min"], binned["absolute"], "s--", color=style.VERMILION, label="mean absolute")
     for axes in (points, means):
         axes.axhline(0, color=style.GREY, linewidth=0.6)
         axes.set(xlabel=r"$R_\mathrm{min}$ / Å", ylabel=f"Difference / {style.KCAL}")
     means.legend(title="In bins of equal count")
-    figure.suptitle(
-        style.literal(f"{table['first_name'].iloc[0]} minus {table['second_name'].iloc[0]}"), fontsize=8
-    )
+    figure.suptitle(style.literal(f"{table['first_name'].iloc[0]} minus {table['second_name'].iloc[0]}"), fontsize=8)
     return figure

@@ -22,18 +22,14 @@ def numbers(analysis: Analysis) -> pd.DataFrame:
         return nothing
     tables = {kind: by_system(analysis.dimers, kind, damping) for kind in ("hist", "pair")}
     plain = tables["hist"].assign(e_int=lambda t: t["e_int"] - t["correction"], sigma=np.nan)
-    return pd.DataFrame(
-        {"model": name} | scores(table) for name, table in ({WITHOUT_GP: plain} | tables).items()
-    )
+    return pd.DataFrame({"model": name} | scores(table) for name, table in ({WITHOUT_GP: plain} | tables).items())
 
 
 def draw(table: pd.DataFrame, _: Analysis) -> Figure:
     figure = style.canvas(1.4 * style.ONE_COLUMN, 2.8)
     axes, places = figure.add_subplot(), np.arange(len(table))
     for shift, measure, colour in ((-0.19, "rmse", style.BLUE), (0.19, "mae", style.ORANGE)):
-        axes.bar_label(
-            axes.bar(places + shift, table[measure], 0.36, color=colour, label=measure.upper()), fmt="%.3f"
-        )
+        axes.bar_label(axes.bar(places + shift, table[measure], 0.36, color=colour, label=measure.upper()), fmt="%.3f")
     axes.set_xticks(places, [style.NAMES.get(model, model) for model in table["model"]])
     axes.set(ylabel=f"Error on left-out systems / {style.KCAL}", ymargin=0.1)
     style.shared_legend(figure, 2)

@@ -1,0 +1,51 @@
+import resource
+import subprocess
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache
+from multiprocessing import get_context
+from pathlib import Path
+
+from d3gp import Damping
+from d3gp.public_sets import PublicSet
+
+ROOT = Path(__file__).parents[1]
+DOWNLOADS = ROOT / "downloads"
+DAMPING = Damping.published("pbe")
+
+
+@cache
+def public(name):
+    PublicSet(name).fetch(DOWNLOADS)
+    return PublicSet(name).read(DOWNLOADS)
+
+
+def timed(function, *arguments, repeats=1):
+    """The shortest time in seconds, and the result."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = function(*arguments)
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def _measured(function, *arguments):
+    seconds, _ = timed(function, *arguments)
+    status = Path("/proc/self/status").read_text()  # getrusage would report the parent's peak
+    return seconds, int(status.split("VmHWM:")[1].split()[0]) / 2**20
+
+
+def in_own_process(function, *arguments):
+    """Seconds, and peak memory in GB."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as worker:
+        return worker.submit(_measured, function, *arguments).result()
+
+
+def snakemake(folder, *arguments, check=True):
+    """The core-seconds that it and its jobs took."""
+    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    command = [Path(sys.executable).with_name("snakemake"), "--cores", "2", *arguments]
+    subprocess.run(command, cwd=folder, capture_output=True, check=check)
+    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before

@@ -1,0 +1,94 @@
+"""Large training sets and pools. The baseline is dftd3 on as many dimers."""
+
+import os
+import shutil
+import sys
+import tempfile
+import time
+import warnings
+from contextlib import chdir
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import yaml
+from common import DAMPING, ROOT, in_own_process, public, snakemake, timed
+
+from d3gp import D3GPWarning, Model
+from d3gp.config import Config
+from d3gp.dimers.read import read_own_dimers
+from d3gp.dimers.xyz import xyz_text
+from d3gp.dispersion.pair_terms import interaction_energy
+from d3gp.qm.single_point import Energies, SinglePoint
+from d3gp.qm.store import Record
+from d3gp.qm.ticket import read_ticket
+from d3gp.study import launch
+from d3gp.study.preparation import save_features
+from d3gp.study.rounds import Step
+from d3gp.study.study import Study
+from d3gp.study_folder import initialise
+
+sys.path.append(str(ROOT / "tests"))
+from doubles.stand_in_orca import toy_energies
+
+warnings.simplefilter("ignore", D3GPWarning)
+
+
+def one_round(folder):
+    """What the round's job does, from reading the pool to the next batch."""
+    os.chdir(folder)
+    study = replay_study()
+    Step(study, read_own_dimers("pool.xyz"), Path("features")).take()
+
+
+def replay_study():
+    settings = {"refit": {"enabled": False}, "learning": {"initial": 1000}, "stop": {"threshold": 0}}
+    return Study(Config(labels="replay", dimers=[{"kind": "public", "name": "D442x10"}], **settings))
+
+
+def round_on_pool(size):
+    """The pool is D442x10 over and over, slightly shaken; only the time and memory mean anything."""
+    dimers, rng = public("D442x10"), np.random.default_rng(0)
+    originals = (dimers[index % len(dimers)] for index in range(size))
+    pool = [replace(d, id=str(n), positions=rng.normal(d.positions, 0.01)) for n, d in enumerate(originals)]
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "pool.xyz").write_text(xyz_text(pool))
+        save_features(replay_study(), pool, DAMPING, Path(folder, "features"))
+        return in_own_process(one_round, folder)
+
+
+def planning(size):
+    """From the start of Snakemake to the first of the round's jobs, which halts for want of ORCA."""
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        initialise(Path())
+        config = yaml.safe_load(Path("config/paper.yaml").read_text())
+        config |= {"dimers": [config["dimers"][1] | {"count": size}], "refit": {"enabled": False}, "figures": {}}
+        config |= {"learning": {"initial": 48}, "stop": {"threshold": 0}, "site": {"orca": "absent"}}
+        Path("config/config.yaml").write_text(yaml.safe_dump(config))
+        snakemake(".", "first_batch")
+        study = launch.open_study([], {})
+        for order in read_ticket(study.leg / "first.json").orders.values():  # labels from the test double
+            point = SinglePoint.from_dict(order.point)
+            energies = toy_energies([xyz for _, *xyz in point.atoms], point.level.method.upper(), "")
+            study.store.put(Record(point, Energies(*energies, "stand-in"), 0.0, 1, 0, "", ""))
+        shutil.rmtree(study.leg)
+        snakemake(".", "features")
+        start = time.time()
+        snakemake(".", check=False)
+        return study.faults.halt_file.stat().st_mtime - start, len(read_ticket(study.leg / "step_0.json").orders)
+
+
+def measure():
+    dimers = public("D442x10")
+    per_dimer = timed(lambda: [interaction_energy(dimer, DAMPING) for dimer in dimers], repeats=2)[0] / len(dimers)
+
+    def row(task, size, seconds, gigabytes, target):
+        memory = f"{gigabytes:.1f} GB" if gigabytes else ""
+        return task, f"{seconds:.0f} s", memory, f"{seconds / (size * per_dimer):.1f}", target
+
+    yield "Task", "Time", "Peak memory", "Time over dftd3's", "Target"
+    yield row("Train on 4,420", len(dimers), *in_own_process(Model.train, dimers), "180 s, 4 GB")
+    for size, target in ((25_000, ""), (50_000, ""), (100_000, "120 s, 4 GB")):
+        yield row(f"One round on a pool of {size:,}, 1,000 trained", size, *round_on_pool(size), target)
+    seconds, jobs = planning(12_480)
+    yield row(f"Plan a round of {jobs} jobs in a pool of 12,480", 12_480, seconds, None, "30 s")
