@@ -65,7 +65,10 @@ def _with_bare_dft(dimers: list[Dimer], table: pd.DataFrame, functional: str) ->
         offered = [name.removesuffix("-d3(bj)") for name in table if name.endswith("-d3(bj)")]
         raise InputError(f"this set has DFT energies for {', '.join(offered)}. Choose one, or use labels: compute.")
     totals = table[column].dropna().to_dict()
-    if absent := [dimer.id for dimer in dimers if dimer.id not in totals or dimer.e_ref is None]:
+    absent = [dimer.id for dimer in dimers if dimer.id not in totals or dimer.e_ref is None]
+    if len(absent) == len(dimers):
+        raise InputError(f"this set has {functional} energies for none of its structures. Use labels: compute.")
+    if absent:
         warn(f"left out {some(absent)}, for which the set lacks an energy.")
     damping = Damping.published(functional)
     bare = {d: totals[d.id] - interaction_energy(d, damping) for d in dimers if d.id not in absent}

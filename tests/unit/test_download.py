@@ -1,14 +1,19 @@
 import csv
 import hashlib
 import threading
+import zipfile
 from functools import partial
 from http.server import BaseHTTPRequestHandler, SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
+from helpers import WATER_DIMER
 
-from d3gp import InputError
+from d3gp import Damping, InputError
 from d3gp.dimers.public import download
 from d3gp.dimers.public.sources import CREDITS, Source
+from d3gp.dimers.xyz import xyz_text
+from d3gp.dispersion.pair_terms import interaction_energy
+from d3gp.files import write_atomically
 from d3gp.public_sets import PublicSet
 
 CONTENT = b"energies\n" * 20_000
@@ -86,6 +91,26 @@ def test_real_sets_come_from_a_mirror_by_url_or_folder(serve, mirror, tmp_path, 
     assert len(PublicSet("S13x8", "b3lyp").read(tmp_path)) == 104
     dimers = PublicSet("HB375x10").read(tmp_path)
     assert (len(dimers), len({dimer.system for dimer in dimers}), dimers[4].e_ref) == (3750, 375, -10.81)
+
+
+@pytest.mark.parametrize(
+    ("name", "file", "row"),
+    [
+        ("D1200", "1.01.01_100", "1.01.01"),
+        ("HB300SPXx10", "1.01_080", "1.01_0.80_water--water"),
+        ("R739x5", "001.01_125", "001.01_125"),
+    ],
+)
+def test_each_spelling_of_the_atlas_ids_finds_its_geometry(tmp_path, name, file, row):
+    package, table = (tmp_path / source.address for source in PublicSet(name).sources)
+    write_atomically(table, f'# made up\n"name"\tPBE-D3(BJ)\n{row}\t-4.5\n')
+    package.parent.mkdir()
+    atoms = xyz_text([WATER_DIMER]).split("\n", 2)[2]
+    with zipfile.ZipFile(package, "w") as archive:
+        archive.writestr(f"geometries/{file}.xyz", f"6\nselection_a=1-3 benchmark_Eint=-4.0\n{atoms}")
+    (dimer,) = PublicSet(name).read(tmp_path)
+    assert (dimer.id, dimer.e_ref) == (file, -4.0)
+    assert dimer.e_dft + interaction_energy(dimer, Damping.published("pbe")) == pytest.approx(-4.5)
 
 
 def test_every_set_is_pinned_to_the_listed_commit_and_checksum(shared):

@@ -27,7 +27,7 @@ def read(name: str, cache: Path) -> list[Dimer]:
             if member.suffix == ".xyz" and not member.name.startswith("."):
                 frame = next(xyz.read_frames(archive.read(str(member)).decode(), str(member)))
                 with located(frame.place):
-                    dimers.append(replace(to_dimer(frame, member.stem, trusted=True), subset=name))
+                    dimers.append(replace(to_dimer(frame, _id(member.stem), trusted=True), subset=name))
     return dimers
 
 
@@ -47,4 +47,10 @@ def _table(text: str) -> pd.DataFrame:
     lines = [line for line in text.splitlines() if line.strip() and not line.startswith("#")]
     header, *rows = ([cell.strip('" ') for cell in line.rstrip().split("\t")] for line in lines)
     table = pd.DataFrame(rows).set_index(0).iloc[:, : len(header) - 1].set_axis(header[1:], axis=1)
-    return table.apply(pd.to_numeric, errors="coerce")  # ~~~ marks a missing value
+    return table.rename(index=_id).apply(pd.to_numeric, errors="coerce")  # ~~~ marks a missing value
+
+
+def _id(name: str) -> str:
+    """SYSTEM_PERCENT, as the geometries are called. Tables also write 1.01_0.80_names, or the system alone."""
+    system, scaling, *_ = *name.split("_"), "100"
+    return f"{system}_{scaling.replace('.', '')}"
