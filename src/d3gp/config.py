@@ -1,6 +1,7 @@
 """The keys of a study's config, their defaults and their limits. docs/config.md describes them."""
 
 import re
+import unicodedata
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -33,6 +34,7 @@ def _keyword(value: str) -> str:
 
 
 def _folder_name(value: str) -> str:
+    value = unicodedata.normalize("NFC", value)  # macOS decomposes the accents of file names
     if not re.fullmatch(r"\w([\w .+-]*\w)?", value):
         raise ValueError("names a folder, so it may hold only letters, digits, spaces and _ . + -")
     return value

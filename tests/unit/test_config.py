@@ -52,6 +52,7 @@ def test_a_config_as_people_type_it(study):
     )
     config = load_config()
     assert (config.monomers["A"].smiles, config.name, config.stop.threshold) == ("NO", "1.010", 0.05)
+    assert load_config([], {"name": "e\u0301tude"}).name == "\u00e9tude"
 
 
 def test_only_what_decides_the_picks_starts_a_new_history(study):
