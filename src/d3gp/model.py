@@ -31,6 +31,7 @@ FORMAT = 1
 # For chemistry that training never saw, these shares of the dispersion and of the classical
 # energies join the error bar: about what DFT-D gets wrong when nothing corrects it.
 _UNSEEN_DISPERSION, _UNSEEN_CLASSICAL = 0.5, 0.2
+_INFORMED_SHARES = (0.25, 0.75)  # the GP that reads the DFT energy is the better one; the other steadies it
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +98,8 @@ class Model:
             x = _with_dft(training).astype(np.float32).astype(float)  # as the model file will hold it
             shapes = (MixtureKernel(featurizer.pair.blocks, AMPLITUDES + dft, dft) for dft in (False, True))
             processes = tuple(fit_mixture(shape, x, training.residual, systems) for shape in shapes)
-            geometric, informed = (calibrated(processes[:count], splits_of(systems)) for count in (1, 2))
+            committees = Committee(processes[:1]), Committee(processes, _INFORMED_SHARES)
+            geometric, informed = (calibrated(committee, splits_of(systems)) for committee in committees)
         else:
             geometric = Committee((fit_matern(training.x, training.residual, kernel, noise),))
         seen = frozenset().union(*map(_chemistry, training.dimers))
@@ -179,7 +181,7 @@ class Model:
             "d3gp_version": __version__,
             "features": settings,
             "kernels": [vars(process.kernel) for process in committees[-1].processes],
-            "calibrations": [asdict(committee.calibration) for committee in committees],
+            "committees": [{"shares": c.shares, "calibration": asdict(c.calibration)} for c in committees],
             "functional": self.functional,
             "reference": self.reference,
             "data_digest": self.data_digest,
@@ -196,8 +198,8 @@ class Model:
             x, y = arrays["x"].astype(float), arrays["y"].reshape(len(arrays["x"]))
             processes = tuple(GaussianProcess(kernel(**fields), x, y) for fields in header["kernels"])
             geometric, *informed = (
-                Committee(processes[:count], Calibration(**fields))
-                for count, fields in enumerate(header["calibrations"], 1)
+                Committee(processes[: len(c["shares"])], tuple(c["shares"]), Calibration(**c["calibration"]))
+                for c in header["committees"]
             )
             functional, reference, trained_on = (header[key] for key in ("functional", "reference", "data_digest"))
             seen = frozenset(header["seen"])

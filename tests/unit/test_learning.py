@@ -13,7 +13,7 @@ from sklearn.gaussian_process.kernels import ConstantKernel, Matern
 
 from d3gp.learning import bvs, held_out, metrics
 from d3gp.learning.bayes_opt import minimise
-from d3gp.learning.calibration import calibrated
+from d3gp.learning.calibration import Committee, calibrated
 from d3gp.learning.gp import GaussianProcess
 from d3gp.learning.matern import KERNELS, MaternKernel, fit_matern, leave_one_out
 from d3gp.learning.mixture import MixtureKernel, splits_of
@@ -116,7 +116,7 @@ def test_calibration_repairs_an_overconfident_process():
     y = np.linalg.cholesky(true(x, x) + 1e-8 * np.eye(1200)) @ np.random.default_rng(1).normal(size=1200)
     process = GaussianProcess(replace(true, alpha1=1.0), x[:600], y[:600])
     mean, variance = process.predict(x[600:])
-    sigma = calibrated((process,), splits_of(np.zeros(600))).predict(x[600:])[1]
+    sigma = calibrated(Committee((process,)), splits_of(np.zeros(600))).predict(x[600:])[1]
     assert metrics.coverage(y[600:] - mean, 2 * np.sqrt(variance)) < 0.6
     assert 0.92 < metrics.coverage(y[600:] - mean, 2 * sigma) < 0.98
 

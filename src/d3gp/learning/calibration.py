@@ -1,6 +1,6 @@
 """From a GP's variance to an error bar that held-out errors bear out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import minimize
@@ -39,26 +39,27 @@ class Calibration:
 
 @dataclass(frozen=True)
 class Committee:
-    """The average of one or more GPs on the same data, with a calibrated sigma."""
+    """The weighted average of one or more GPs on the same data, with a calibrated sigma."""
 
     processes: tuple[GaussianProcess, ...]
+    shares: tuple[float, ...] = (1.0,)
     calibration: Calibration = Calibration()
 
     def prior_variance(self, x: np.ndarray) -> np.ndarray:
-        return np.mean([process.kernel.variance(x) for process in self.processes], axis=0)
+        return np.average([process.kernel.variance(x) for process in self.processes], 0, self.shares)
 
     def predict(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Mean and sigma."""
-        mean, variance = np.mean([process.predict(x) for process in self.processes], axis=0)
+        mean, variance = np.average([process.predict(x) for process in self.processes], 0, self.shares)
         return mean, self.calibration.sigma(variance, self.prior_variance(x))
 
 
-def calibrated(processes: tuple[GaussianProcess, ...], splits: list[Folds]) -> Committee:
+def calibrated(committee: Committee, splits: list[Folds]) -> Committee:
     """Put 95.45 % of the held-out errors within two sigma. The last split must be the hardest."""
-    first = processes[0]
-    error, variance = np.mean([_held_out(process, splits) for process in processes], axis=0)
+    first = committee.processes[0]
+    error, variance = np.average([_held_out(process, splits) for process in committee.processes], 0, committee.shares)
     weights = np.concatenate([folds.weights / folds.weights.max() for folds in splits])
-    prior = np.tile(Committee(processes).prior_variance(first.x), len(splits)) + _TINY
+    prior = np.tile(committee.prior_variance(first.x), len(splits)) + _TINY
     # The variance of a held-out label includes its noise; that of a prediction does not.
     variance = np.maximum(variance - first.kernel.noise, 1e-2 * first.kernel.noise)
     log_z = np.log(np.abs(error) / np.sqrt(variance) + 1e-12)
@@ -73,7 +74,8 @@ def calibrated(processes: tuple[GaussianProcess, ...], splits: list[Folds]) -> C
     # The hyperparameters were tuned on these same errors; Akaike's final prediction error allows for that.
     factor = np.exp(offset) / 2 * np.sqrt(1 + 2 * _TUNED_PARAMETERS / groups)
     factor = factor if len(first.y) >= _ENOUGH_POINTS else max(factor, 1.0)
-    return Committee(processes, Calibration(float(factor * np.exp(-centres @ slopes)), *(1 + slopes).tolist()))
+    scale = float(factor * np.exp(-centres @ slopes))
+    return replace(committee, calibration=Calibration(scale, *(1 + slopes).tolist()))
 
 
 def _held_out(process: GaussianProcess, splits: list[Folds]) -> np.ndarray:
