@@ -46,7 +46,7 @@ def damping_content(study: Study, pool: Sequence[Dimer]) -> dict[str, Any]:
     labels = look_up(study, [dimer for dimer in pool if dimer.id in wanted])
     require_progress(study, labels, ids, needed=3)
     found = refit(labels.among(ids), settings.objective, settings.cap, study.config.seed)
-    say(f"refit: a1 = {found['a1']}, a2 = {found['a2']}, s8 = {found['s8']}; MARE {found['mare']:.1%}")
+    say(f"refit: a1 = {found['a1']}, a2 = {found['a2']}, s8 = {found['s8']}; MAE {found['mae']:.4f}")
     return found
 
 

@@ -1,0 +1,40 @@
+"""What users stored with a release still opens, whole. Never regenerate tests/stored; add to it."""
+
+import pandas as pd
+import pytest
+from helpers import ROOT
+
+from d3gp import Model
+from d3gp.config import Config
+from d3gp.model import data_digest
+from d3gp.study.history import History
+from d3gp.study.labels import look_up
+from d3gp.study.reference_data import read_reference_data
+from d3gp.study.study import Study
+
+STORED = ROOT / "tests/stored/format_1"
+
+
+@pytest.fixture(scope="module")
+def dimers():
+    return read_reference_data(STORED / "reference_data").dimers
+
+
+@pytest.mark.parametrize("features", ["pair", "hist", "eig"])
+def test_a_stored_model_predicts_what_it_did(dimers, features):
+    model, expected = Model.load(STORED / f"{features}.npz"), pd.read_csv(STORED / f"{features}.csv")
+    pd.testing.assert_frame_equal(model.predict(dimers), expected, atol=1e-5)
+    assert (model.features, model.functional, model.data_digest) == (features, "pbe", data_digest(dimers[::2]))
+
+
+def test_stored_single_points_are_still_found_under_their_keys(dimers):
+    reference = {"basis": ["aug-cc-pVTZ", "aug-cc-pVQZ"], "correction_basis": "aug-cc-pVDZ"}
+    config = Config(dimers=[{"kind": "data", "path": "."}], reference=reference, store=str(STORED / "store"))
+    (found,) = look_up(Study(config), dimers[:1]).labelled.values()
+    assert (found.e_dft, found.e_ref) == pytest.approx((dimers[0].e_dft, dimers[0].e_ref), abs=1e-6)
+
+
+def test_a_stored_history_keeps_its_selections():
+    history = History.load(STORED / "history.json")
+    assert (len(history.roles.training), len(history.roles.validation)) == (8, 6)
+    assert [len(batch) for batch in history.batches] == [4, 4, 4]
