@@ -41,14 +41,14 @@ def test_users_text_stays_text_and_a_tighter_threshold_continues(study):
     study.configure(replay(name="é 1", dimers=[{"kind": "file", "path": "my dimers.xyz"}], stop={"threshold": 0.2}))
     study.run("all", "export")
     loose = study.table("rounds", "é 1")
-    study.run("export", "--config", "stop={threshold: 0.05}")
+    study.run("export", "--config", "stop={threshold: 0.025}")
     assert len(list(study.path.glob("results/*/work/*/legs/*/step_0.json"))) == 2
-    study.run("--config", "stop={threshold: 0.05}")
+    study.run("--config", "stop={threshold: 0.025}")
     tight = study.table("rounds", "é 1")
     assert len(tight) > len(loose)
     assert tight["max_sigma"][: len(loose)].tolist() == loose["max_sigma"].tolist()
     assert (tight["stop"].iloc[-1], tight["batch_agrees"].iloc[-1]) == ("converged", True)
-    assert tight["max_sigma"].iloc[-1] < 0.05
+    assert tight["max_sigma"].iloc[-1] < 0.025
     assert study.table("predictions", "é 1")["id"].str.startswith("'=").all()
     assert not list(study.path.rglob("x"))
 

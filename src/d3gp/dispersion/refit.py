@@ -50,9 +50,7 @@ def refit(dimers: Sequence[Dimer], objective: str = "mare", cap: float = 0.5, se
     check = differential_evolution(error_at, BOUNDS, popsize=10, tol=1e-6, maxiter=150, polish=False, rng=seed).x
     overruled = error_at(check.round(4)) < (1 - _CLEARLY_BETTER) * best.value
     a1, a2, s8 = parameters = (check.round(4) if overruled else best.x).tolist()
-    if edges := [
-        name for name, value, ends in zip(PARAMETERS, parameters, BOUNDS, strict=True) if value and value in ends
-    ]:
+    if edges := [name for at, name in enumerate(PARAMETERS) if parameters[at] and parameters[at] in BOUNDS[at]]:
         warn(f"the refit ended at the limit of {' and '.join(edges)}: damping alone cannot mend these DFT energies.")
     return Damping(a1=a1, a2=a2, s8=s8).to_dict() | {
         "mare": errors(parameters),
