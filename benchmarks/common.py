@@ -47,5 +47,7 @@ def snakemake(folder, *arguments, check=True):
     """The core-seconds that it and its jobs took."""
     before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
     command = [Path(sys.executable).with_name("snakemake"), "--cores", "2", *arguments]
-    subprocess.run(command, cwd=folder, capture_output=True, check=check)
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+    if check and done.returncode:
+        sys.exit(done.stderr)
     return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before

@@ -16,6 +16,7 @@ from d3gp.study.labels import look_up
 from d3gp.study_folder import initialise
 
 LARGER_PAIR = {
+    "extends": "config/config.yaml",
     "monomers": {"water": {"smiles": "O"}},
     "dimers": [{"kind": "rota", "a": "water", "b": "H2", "count": 3, "distances": [3.2, 3.6, 4.0]}],
     "refit": {"enabled": False},
