@@ -16,6 +16,7 @@ _ENOUGH_POINTS = 40  # with fewer, the tail is unknown, and sigma is never made 
 _HIGHEST_LEVEL = 0.99
 _TUNED_PARAMETERS = 5  # about as many kernel weights as end up mattering
 _STIFFNESS = 20.0  # holds the powers at one until the data say otherwise
+_CORRELATION = 0.7  # assumed between the errors of one group
 _SMOOTHING = 0.05
 _TINY = 1e-300
 
@@ -66,9 +67,10 @@ def calibrated(committee: Committee, splits: list[Folds]) -> Committee:
     trends = 0.5 * np.log([prior, variance / prior])
     centres = trends.mean(axis=1)
     trends -= centres[:, None]
-    slopes = _quantile_slopes(log_z, trends, weights)
-    # Errors within a group go together, so the groups are the sample: the fewer, the higher the quantile.
     groups, hardest = sum(len(stack) for stack in splits[-1].stacks), slice(-len(first.y), None)
+    # Errors within a group go together, so each counts for less (Kish's design effect).
+    slopes = _quantile_slopes(log_z, trends, weights / (1 + _CORRELATION * (len(first.y) / groups - 1)))
+    # For the same reason the groups are the sample: the fewer, the higher the quantile.
     level = min(TWO_SIGMA * (groups + 1) / groups, _HIGHEST_LEVEL)
     offset = np.quantile((log_z - slopes @ trends)[hardest], level, weights=weights[hardest], method="inverted_cdf")
     # The hyperparameters were tuned on these same errors; Akaike's final prediction error allows for that.
