@@ -29,4 +29,4 @@ if __name__ == "__main__":
         table = markdown(list(BENCHMARKS[name]()))
         print(table, flush=True)
         place = re.compile(f"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.S)
-        PAGE.write_text(place.sub(f"\n{table}\n", PAGE.read_text()))
+        PAGE.write_text(place.sub(f"\n{table}\n", PAGE.read_text(), count=1))
