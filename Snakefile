@@ -16,10 +16,16 @@ include: "rules/report.smk"
 
 rule all:
     """Run the study: a model, predictions and a report. Other targets: plan, figures, export, download."""
-    default_target: True
     input:
         report=rules.report.output.page,
         loop=last_ticket,
+
+
+rule default:
+    """`all`, or the targets that were named directly after --configfile."""
+    default_target: True
+    input:
+        *default_files(),
 
 
 onstart:

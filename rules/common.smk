@@ -50,6 +50,11 @@ def labels_to_export(wildcards):
     return settled(checkpoints.whole_pool) if STUDY.config.label_pool else last_ticket(wildcards)
 
 
+def default_files():
+    targets = launch.targets_among(workflow.config_settings.configfiles) or ["all"]
+    return [file for name in targets for file in getattr(rules, name).output or getattr(rules, name).input]
+
+
 def up_to_date(target):
     """A stamp that a new leg lacks. Without it, Snakemake would accept the target's outputs from the old one."""
     return touch(LEG / f"{target}.done")

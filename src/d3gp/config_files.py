@@ -15,6 +15,7 @@ from d3gp.files import read_text
 
 DEFAULT_FILE = Path("config/config.yaml")
 SITE_FILE = Path("config/site.yaml")
+TARGETS = ("all", "plan", "figures", "export", "download")  # profiles/target.yaml says why they are files, too
 
 _NOTHING = ("", "~", "null", "Null", "NULL")
 

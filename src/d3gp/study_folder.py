@@ -3,9 +3,12 @@
 import shutil
 from pathlib import Path
 
+from d3gp.config_files import TARGETS
 from d3gp.errors import InputError
 
 _COPIED = ("config", "profiles", "envs", "data")
+# Snakemake looks for `--profile slurm`, and for a target that follows --configfile, in the folder itself.
+_LINKS = {"slurm": "profiles/slurm"} | dict.fromkeys(TARGETS, "profiles/target.yaml")
 _SNAKEFILE = """\
 # The rules come with the d3gp package. Describe your study in config/config.yaml.
 from d3gp.study_folder import workflow_folder
@@ -14,9 +17,9 @@ from d3gp.study_folder import workflow_folder
 include: workflow_folder() / "Snakefile"
 
 
-rule default:
+rule study:
     input:
-        *rules.all.input,
+        *rules.default.input,
 """
 
 
@@ -27,7 +30,7 @@ def workflow_folder() -> Path:
 
 
 def initialise(folder: Path) -> None:
-    if taken := [name for name in (*_COPIED, "Snakefile", "slurm") if (folder / name).exists()]:
+    if taken := [name for name in (*_COPIED, "Snakefile", *_LINKS) if (folder / name).exists()]:
         raise InputError(f"{folder} already has {', '.join(taken)}, and nothing was changed. Choose a new folder.")
     for name in _COPIED:
         # Without their modes: a read-only installation must still give files that can be edited.
@@ -36,4 +39,5 @@ def initialise(folder: Path) -> None:
             target.parent.mkdir(parents=True, exist_ok=True)
             shutil.copyfile(source, target)
     (folder / "Snakefile").write_text(_SNAKEFILE)
-    (folder / "slurm").symlink_to("profiles/slurm")  # where `--profile slurm` looks
+    for name, linked in _LINKS.items():
+        (folder / name).symlink_to(linked)

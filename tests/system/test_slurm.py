@@ -72,7 +72,8 @@ def test_parallel_orca_gets_tasks_and_a_killed_dimer_is_set_aside(slurm, on_clus
     }
     on_cluster.configure(stand_in_study(stand_in_orca, counterpoise=False, **settings))
     doomed = on_cluster.first_ids()[0]
-    on_cluster.run("--profile", "slurm", env=slurm | {"STAND_IN_KILL": on_cluster.coordinate_of(doomed)})
+    arguments = "--profile", "slurm", "--configfile", "config/config.yaml", "all"
+    on_cluster.run(*arguments, env=slurm | {"STAND_IN_KILL": on_cluster.coordinate_of(doomed)})
     assert on_cluster.table("set_aside")["id"].tolist() == [doomed]
     assert any("nprocs 2" in path.read_text() for path in on_cluster.path.glob("store/outputs/*/*/run1.inp"))
     assert "NumTasks=2 CPUs/Task=1" in ask(slurm, "scontrol", "show", "job")

@@ -1,7 +1,9 @@
 import re
 
 import pytest
-from helpers import cheap_study
+from helpers import ROOT, cheap_study
+
+from d3gp.config_files import TARGETS
 
 
 def test_the_dry_run_prints_the_papers_budget_offline(study):
@@ -39,3 +41,14 @@ def test_a_mistake_in_the_config_starts_no_job(study):
     assert "no basis 'nonesuch'" in said
     assert "Traceback" not in said
     assert not (study.path / "results").exists()
+
+
+def test_a_target_may_follow_the_config_file(study):
+    study.run("--configfile", "config/paper.yaml", "plan")
+    assert [path.name for path in study.path.glob("results/*/*.csv")] == ["plan.csv"]
+    assert study.table("plan", "paper")["single_points"].max() == 11232
+
+
+@pytest.mark.parametrize("target", TARGETS)
+def test_the_checkout_links_each_target_as_a_study_folder_does(study, target):
+    assert (ROOT / target).readlink() == (study.path / target).readlink()

@@ -29,7 +29,7 @@ def fill_store(study, dimers):
 
 
 def test_the_miniature_makes_every_figure_from_data(study):
-    study.run("figures", "--configfile", "config/miniature.yaml", "--config", "figures={draws: 2, max_training: 60}")
+    study.run("--config", "figures={draws: 2, max_training: 60}", "--configfile", "config/miniature.yaml", "figures")
     folder = figure_files(study, "miniature")
     assert not any(pd.read_csv(path).empty for path in folder.glob("*.csv"))
     assert "not tested" not in set(pd.read_csv(folder / "claims.csv")["verdict"])

@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from d3gp.config_files import load_config
+from d3gp.config_files import TARGETS, load_config
 from d3gp.errors import InputError, say
 from d3gp.qm.ticket import read_ticket
 from d3gp.study.study import Study
@@ -18,9 +18,14 @@ _NOTE_TAKER = {"threads": 1, "memory_mb": 500, "minutes": 10}
 
 
 def open_study(files: Sequence[str | Path], overrides: Mapping[str, Any]) -> Study:
-    study = Study(load_config(files, overrides))
+    study = Study(load_config([file for file in files if Path(file).name not in TARGETS], overrides))
     _ = study.work  # reads the files that the config names
     return study
+
+
+def targets_among(files: Sequence[str | Path]) -> list[str]:
+    """The targets that followed --configfile, which Snakemake took for config files."""
+    return [Path(file).name for file in files if Path(file).name in TARGETS]
 
 
 def preflight(study: Study, show_budget: bool, width: int, on_cluster: bool) -> None:
