@@ -25,6 +25,10 @@ def official_name(name: str) -> str:
     raise InputError(f"there is no public set {name!r}. Choose from {', '.join(CREDITS)}.")
 
 
+def chosen_mirror(configured: str | None) -> str | None:
+    return os.environ.get("D3GP_MIRROR") or configured
+
+
 @dataclass(frozen=True)
 class PublicSet:
     """`functional` is None where the geometries and references alone are wanted."""
@@ -47,7 +51,7 @@ class PublicSet:
         return all(download.is_cached(source, cache) for source in self.sources)
 
     def fetch(self, cache: Path, mirror: str | None = None) -> None:
-        download.fetch(self.sources, cache, os.environ.get("D3GP_MIRROR") or mirror)
+        download.fetch(self.sources, cache, chosen_mirror(mirror))
 
     def read(self, cache: Path) -> list[Dimer]:
         if not self.from_atlas:

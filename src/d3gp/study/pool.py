@@ -1,6 +1,5 @@
 """The pool: every dimer that the config's sets describe."""
 
-import os
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -15,7 +14,7 @@ from d3gp.dimers.xyz import xyz_text
 from d3gp.errors import InputError, located
 from d3gp.files import digest, write_atomically
 from d3gp.limits import MAX_POOL, require_at_most
-from d3gp.public_sets import PublicSet, official_name
+from d3gp.public_sets import PublicSet, chosen_mirror, official_name
 from d3gp.study.reference_data import read_reference_data
 from d3gp.study.study import Study
 
@@ -68,7 +67,7 @@ def _gathered(study: Study, draft: bool) -> tuple[list[Dimer], list[str]]:
 def _public(study: Study, public: PublicSet, draft: bool) -> list[Dimer]:
     if not draft:
         return public.read(study.downloads)
-    mirror = os.environ.get("D3GP_MIRROR") or study.config.mirror
+    mirror = chosen_mirror(study.config.mirror)
     for folder in (
         study.downloads,
         *([Path(mirror)] if mirror else []),
