@@ -1,6 +1,6 @@
 from snakemake.utils import min_version
 
-from d3gp.errors import plain_messages
+from d3gp.common.errors import plain_messages
 from d3gp.study import launch
 
 min_version("9.21.1")

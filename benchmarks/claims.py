@@ -4,8 +4,8 @@ import sys
 
 from common import ROOT
 
+from d3gp.common.tables import read_own_csv
 from d3gp.report.claims import markdown
-from d3gp.tables import read_own_csv
 
 if __name__ == "__main__":
     studies = {name: read_own_csv(ROOT / "results" / name / "figures/claims.csv") for name in sys.argv[1:]}

@@ -8,7 +8,7 @@ from multiprocessing import get_context
 from pathlib import Path
 
 from d3gp import Damping
-from d3gp.public_sets import PublicSet
+from d3gp.datasets.public_sets import PublicSet
 
 ROOT = Path(__file__).parents[1]
 DOWNLOADS = ROOT / "downloads"

@@ -7,13 +7,13 @@ from pathlib import Path
 import yaml
 from common import snakemake, timed
 
-from d3gp.dimers.read import read_own_dimers
-from d3gp.files import read_json
+from d3gp.common.files import read_json
 from d3gp.qm.cost import CostModel
+from d3gp.structures.read import read_own_dimers
 from d3gp.study import launch
+from d3gp.study.folder import initialise
 from d3gp.study.history import History
 from d3gp.study.labels import look_up
-from d3gp.study_folder import initialise
 
 LARGER_PAIR = {
     "extends": "config/config.yaml",

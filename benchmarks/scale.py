@@ -15,18 +15,18 @@ import yaml
 from common import DAMPING, ROOT, in_own_process, public, snakemake, timed
 
 from d3gp import D3GPWarning, Model
-from d3gp.config import Config
-from d3gp.dimers.read import read_own_dimers
-from d3gp.dimers.xyz import xyz_text
+from d3gp.config.schema import Config
 from d3gp.dispersion.pair_terms import interaction_energy
 from d3gp.qm.single_point import Energies, SinglePoint
 from d3gp.qm.store import Record
 from d3gp.qm.ticket import read_ticket
+from d3gp.structures.read import read_own_dimers
+from d3gp.structures.xyz import xyz_text
 from d3gp.study import launch
+from d3gp.study.folder import initialise
 from d3gp.study.preparation import save_features
 from d3gp.study.rounds import Step
 from d3gp.study.study import Study
-from d3gp.study_folder import initialise
 
 sys.path.append(str(ROOT / "tests"))
 from doubles.stand_in_orca import toy_energies

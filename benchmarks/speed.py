@@ -11,11 +11,11 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern
 
 from d3gp import D3GPWarning, Model
-from d3gp.dispersion.features import Featurizer
+from d3gp.common.units import ANGSTROM_PER_BOHR
+from d3gp.features.featurizer import Featurizer
 from d3gp.learning import bvs
 from d3gp.learning.gp import GaussianProcess
 from d3gp.learning.matern import fit_matern
-from d3gp.units import ANGSTROM_PER_BOHR
 
 warnings.simplefilter("ignore", D3GPWarning)
 

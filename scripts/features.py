@@ -1,7 +1,7 @@
 from pathlib import Path
 
-from d3gp.dimers.read import read_own_dimers
 from d3gp.dispersion.damping import Damping
+from d3gp.structures.read import read_own_dimers
 from d3gp.study.preparation import save_features
 from d3gp.study.study import running
 

@@ -1,10 +1,10 @@
 from pathlib import Path
 
-from d3gp.files import write_atomically
+from d3gp.common.files import write_atomically
+from d3gp.common.tables import write_csv
 from d3gp.report import claims
 from d3gp.report.page import write_report
 from d3gp.study.study import running
-from d3gp.tables import write_csv
 
 with running(snakemake.config, snakemake.log[0]) as study:
     numbers = Path(snakemake.output.numbers)

@@ -1,6 +1,6 @@
 from pathlib import Path
 
-from d3gp.dimers.read import read_own_dimers
+from d3gp.structures.read import read_own_dimers
 from d3gp.study.preparation import first_ticket
 from d3gp.study.study import running
 

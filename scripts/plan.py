@@ -1,10 +1,10 @@
 from pathlib import Path
 
-from d3gp.errors import say
+from d3gp.common.errors import say
+from d3gp.common.tables import write_csv
 from d3gp.study.budget import Parallelism, budget
 from d3gp.study.pool import draft_pool
 from d3gp.study.study import running
-from d3gp.tables import write_csv
 
 with running(snakemake.config, snakemake.log[0]) as study:
     planned = budget(study, *draft_pool(study), Parallelism(snakemake.params.width, snakemake.params.on_cluster))

@@ -1,7 +1,7 @@
 from pathlib import Path
 
-from d3gp.dimers.xyz import xyz_text
-from d3gp.files import write_atomically
+from d3gp.common.files import write_atomically
+from d3gp.structures.xyz import xyz_text
 from d3gp.study.checks import check_study
 from d3gp.study.pool import build_pool
 from d3gp.study.study import running

@@ -1,7 +1,7 @@
 from pathlib import Path
 
-from d3gp.dimers.read import read_own_dimers
-from d3gp.files import write_json
+from d3gp.common.files import write_json
+from d3gp.structures.read import read_own_dimers
 from d3gp.study.preparation import damping_content
 from d3gp.study.study import running
 

@@ -1,14 +1,14 @@
 import shutil
 from pathlib import Path
 
-from d3gp.dimers.read import read_own_dimers
-from d3gp.files import write_json
-from d3gp.model import Model
+from d3gp.common.files import write_json
+from d3gp.common.tables import write_csv
+from d3gp.model.model import Model
 from d3gp.qm.ticket import read_ticket
+from d3gp.structures.read import read_own_dimers
 from d3gp.study import results
 from d3gp.study.rounds import Step
 from d3gp.study.study import running
-from d3gp.tables import write_csv
 
 with running(snakemake.config, snakemake.log[0]) as study:
     output, stop = snakemake.output, read_ticket(snakemake.input.ticket).stop

@@ -11,7 +11,7 @@ import pytest
 from helpers import ROOT, SHARED, StudyFolder
 from hypothesis import settings
 
-from d3gp.public_sets import PublicSet
+from d3gp.datasets.public_sets import PublicSet
 
 settings.register_profile("quick", max_examples=25, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")

@@ -12,9 +12,9 @@ import pandas as pd
 import yaml
 from scipy.spatial.transform import Rotation
 
-from d3gp.dimers.dimer import Dimer, Molecule
+from d3gp.structures.dimer import Dimer, Molecule
+from d3gp.study.folder import initialise
 from d3gp.study.reference_data import read_reference_data
-from d3gp.study_folder import initialise
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared" / "data"

@@ -11,12 +11,12 @@ __version__ = "1.0.0"
 # Loaded on first use: `d3gp --help` and every QM job import this package, and must start fast.
 _HOMES = {
     "D3GPCalculator": "d3gp.calculator",
-    "D3GPWarning": "d3gp.errors",
+    "D3GPWarning": "d3gp.common.errors",
     "Damping": "d3gp.dispersion.damping",
-    "Dimer": "d3gp.dimers.dimer",
-    "InputError": "d3gp.errors",
-    "Model": "d3gp.model",
-    "read_dimers": "d3gp.dimers.read",
+    "Dimer": "d3gp.structures.dimer",
+    "InputError": "d3gp.common.errors",
+    "Model": "d3gp.model.model",
+    "read_dimers": "d3gp.structures.read",
 }
 __all__ = list(_HOMES)
 

@@ -9,13 +9,13 @@ import numpy as np
 from ase import Atoms
 from ase.calculators.calculator import BaseCalculator, PropertyNotImplementedError
 
-from d3gp.dimers.dimer import Dimer
-from d3gp.dimers.frame import Frame, to_dimer
-from d3gp.dimers.xyz import PERIODIC
+from d3gp.common.errors import InputError
+from d3gp.common.units import KCAL_PER_EV
 from d3gp.dispersion import pair_terms
-from d3gp.errors import InputError
-from d3gp.model import Model
-from d3gp.units import KCAL_PER_EV
+from d3gp.model.model import Model
+from d3gp.structures.dimer import Dimer
+from d3gp.structures.frame import Frame, to_dimer
+from d3gp.structures.xyz import PERIODIC
 
 _STEP = 2e-3  # Å; smaller steps drown in the rounding of the GP's large weights
 _KEYS = ("selection_a", "selection_b", "charge", "charge_a", "charge_b")

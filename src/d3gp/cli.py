@@ -9,14 +9,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from d3gp import __version__
-from d3gp.errors import InputError, plain_messages, say
+from d3gp.common.errors import InputError, plain_messages, say
 
 if TYPE_CHECKING:
-    from d3gp.dimers.dimer import Dimer
+    from d3gp.structures.dimer import Dimer
 
 
 def init(arguments: argparse.Namespace) -> None:
-    from d3gp.study_folder import initialise
+    from d3gp.study.folder import initialise
 
     initialise(arguments.folder)
     say(f"Made {arguments.folder}. In it, edit config/config.yaml, then run `snakemake -n` and `snakemake --cores 2`.")
@@ -24,7 +24,7 @@ def init(arguments: argparse.Namespace) -> None:
 
 def train(arguments: argparse.Namespace) -> None:
     from d3gp.dispersion.damping import Damping
-    from d3gp.model import Model
+    from d3gp.model.model import Model
 
     if arguments.output.is_dir() or any(arguments.output.resolve() == p.resolve() for p in _inputs(arguments)):
         raise InputError(f"{arguments.output} is a folder or one of the inputs. Name a new file, such as model.npz.")
@@ -41,22 +41,22 @@ def train(arguments: argparse.Namespace) -> None:
 
 
 def predict(arguments: argparse.Namespace) -> None:
-    from d3gp.model import Model
-    from d3gp.tables import csv_text
+    from d3gp.common.tables import csv_text
+    from d3gp.model.model import Model
 
     _write(csv_text(Model.load(arguments.model).predict(_dimers(arguments))))
 
 
 def select(arguments: argparse.Namespace) -> None:
-    from d3gp.model import Model
-    from d3gp.tables import csv_text
+    from d3gp.common.tables import csv_text
+    from d3gp.model.model import Model
 
     _write(csv_text(Model.load(arguments.model).select(_dimers(arguments), arguments.n)))
 
 
 def refit(arguments: argparse.Namespace) -> None:
     from d3gp.dispersion import refit
-    from d3gp.label_checks import require_labels
+    from d3gp.model.label_checks import require_labels
 
     if not arguments.cap > 0 or arguments.seed < 0:
         raise InputError("--cap must be positive, and --seed must not be negative.")
@@ -65,7 +65,7 @@ def refit(arguments: argparse.Namespace) -> None:
 
 
 def inspect(arguments: argparse.Namespace) -> None:
-    from d3gp.files import read_text
+    from d3gp.common.files import read_text
     from d3gp.qm import orca_output
 
     output = orca_output.parse(read_text(arguments.output, quiet=True))
@@ -82,7 +82,7 @@ def _inputs(arguments: argparse.Namespace) -> list[Path]:
 
 
 def _dimers(arguments: argparse.Namespace) -> "list[Dimer]":
-    from d3gp.dimers.read import read_dimers
+    from d3gp.structures.read import read_dimers
 
     return read_dimers(arguments.dimers, arguments.energies, arguments.unit)
 

@@ -22,7 +22,7 @@ def test_the_wheel_runs_a_study_from_init(tmp_path):
     run(sys.executable, "-m", "build", "--outdir", tmp_path / "dist", ROOT)  # the wheel is built from the sdist
     run(sys.executable, "-m", "venv", "env")
     run("pip", "install", "--constraint", ROOT / "envs/requirements.txt", *tmp_path.glob("dist/*.whl"))
-    assert str(tmp_path) in run("python", "-c", "from d3gp.study_folder import *; print(workflow_folder())")
+    assert str(tmp_path) in run("python", "-c", "from d3gp.study.folder import *; print(workflow_folder())")
     run("d3gp", "init", "étude 1")
     folder = tmp_path / "étude 1"
     (folder / "config/small.yaml").write_text(yaml.safe_dump(cheap_study(stop={"threshold": 0, "max_rounds": 1})))

@@ -5,8 +5,8 @@ import yaml
 from helpers import ROOT, cheap_study
 
 from d3gp import InputError
-from d3gp.config import Section
-from d3gp.config_files import known_keys, load_config
+from d3gp.config.files import known_keys, load_config
+from d3gp.config.section import Section
 from d3gp.study import launch
 
 

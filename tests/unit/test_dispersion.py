@@ -6,13 +6,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from d3gp import Damping, Dimer, InputError
-from d3gp.dimers.public import nciatlas
-from d3gp.dimers.sampling import Sampler
-from d3gp.dispersion import pair_terms, paper_features
+from d3gp.common.units import ANGSTROM_PER_BOHR, KCAL_PER_HARTREE
+from d3gp.datasets import nciatlas
+from d3gp.dispersion import pair_terms
 from d3gp.dispersion.damping import PBE_D3BJ
-from d3gp.dispersion.features import Featurizer
 from d3gp.dispersion.refit import DampingErrors, refit
-from d3gp.units import ANGSTROM_PER_BOHR, KCAL_PER_HARTREE
+from d3gp.features import paper as paper_features
+from d3gp.features.featurizer import Featurizer
+from d3gp.structures.sampling import Sampler
 
 GRIMME = PBE_D3BJ["Grimme"]
 DIMERS = [WATER_DIMER, *Sampler("s", "s", 1, 2.0).rota(WATER, HYDROGEN, [3.0, 5.0], 3)]

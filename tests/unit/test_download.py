@@ -9,12 +9,12 @@ import pytest
 from helpers import WATER_DIMER
 
 from d3gp import Damping, InputError
-from d3gp.dimers.public import download
-from d3gp.dimers.public.sources import CREDITS, Source
-from d3gp.dimers.xyz import xyz_text
+from d3gp.common.files import write_atomically
+from d3gp.datasets import download
+from d3gp.datasets.public_sets import PublicSet
+from d3gp.datasets.sources import CREDITS, Source
 from d3gp.dispersion.pair_terms import interaction_energy
-from d3gp.files import write_atomically
-from d3gp.public_sets import PublicSet
+from d3gp.structures.xyz import xyz_text
 
 CONTENT = b"energies\n" * 20_000
 SOURCE = Source("owner/repo/commit/file.txt", hashlib.sha256(CONTENT).hexdigest())

@@ -10,9 +10,9 @@ from doubles.stand_in_dft import StandInDft
 from helpers import HYDROGEN, WATER_DIMER, atom, disguised, miniature
 
 from d3gp import D3GPCalculator, D3GPWarning, Damping, Dimer, InputError, Model
+from d3gp.common.units import KCAL_PER_EV
 from d3gp.learning import metrics
 from d3gp.report.cross_validation import by_system, scores
-from d3gp.units import KCAL_PER_EV
 
 VALUES = ["e_disp", "correction", "sigma"]
 

@@ -6,7 +6,7 @@ import pytest
 from helpers import HYDROGEN, ROOT, WATER_DIMER, atom
 
 from d3gp import Dimer
-from d3gp.config_files import load_config
+from d3gp.config.files import load_config
 from d3gp.qm import orca_engine, orca_output
 from d3gp.qm.calculation import calculate
 from d3gp.qm.orca_input import input_text

@@ -4,8 +4,8 @@ from helpers import HYDROGEN, WATER, atom
 from pyscf import dft, gto
 
 from d3gp import Dimer, InputError
-from d3gp.config import Config
-from d3gp.dimers.public import nciatlas
+from d3gp.config.schema import Config
+from d3gp.datasets import nciatlas
 from d3gp.qm import pyscf_engine, scaling
 from d3gp.qm.protocol import extrapolate_correlation, extrapolate_scf, interaction
 from d3gp.qm.pyscf_basis import orbital_basis

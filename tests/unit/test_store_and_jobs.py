@@ -8,7 +8,7 @@ import pytest
 from helpers import WATER_DIMER, stand_in_study
 
 from d3gp import D3GPWarning, InputError
-from d3gp.config import Config
+from d3gp.config.schema import Config
 from d3gp.qm import scaling
 from d3gp.qm.cost import CostModel
 from d3gp.qm.job import Job

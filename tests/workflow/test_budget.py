@@ -3,7 +3,7 @@ import re
 import pytest
 from helpers import ROOT, cheap_study
 
-from d3gp.config_files import TARGETS
+from d3gp.config.files import TARGETS
 
 
 def test_the_dry_run_prints_the_papers_budget_offline(study):

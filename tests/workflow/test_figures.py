@@ -2,7 +2,7 @@ import pandas as pd
 import yaml
 from doubles.stand_in_orca import toy_energies
 
-from d3gp.config_files import load_config
+from d3gp.config.files import load_config
 from d3gp.qm.single_point import Energies
 from d3gp.qm.store import Record, Store
 from d3gp.report.catalogue import FIGURES

@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 from helpers import miniature
 
-from d3gp.config import Config
-from d3gp.dimers.xyz import xyz_text
+from d3gp.config.schema import Config
 from d3gp.dispersion.damping import PBE_D3BJ
+from d3gp.structures.xyz import xyz_text
 from d3gp.study.preparation import save_features
 from d3gp.study.rounds import Step
 from d3gp.study.study import Study

@@ -1,1 +1,1 @@
-"""Dispersion corrections, the features built on geometry, and the refit of the damping."""
+"""Dispersion corrections, their damping and its refit."""

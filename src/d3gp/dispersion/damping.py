@@ -6,9 +6,9 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from d3gp.errors import InputError, located
-from d3gp.files import read_json
-from d3gp.tables import parse_number
+from d3gp.common.errors import InputError, located
+from d3gp.common.files import read_json
+from d3gp.common.tables import parse_number
 
 # For each dispersion model: the parameters that must be given, and the defaults of the others.
 # The D3 models are two-body, as in the paper; D4 keeps its standard three-body term.

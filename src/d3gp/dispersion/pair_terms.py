@@ -9,9 +9,9 @@ import numpy as np
 from dftd3 import interface as d3
 from dftd4 import interface as d4
 
-from d3gp.dimers.dimer import Dimer, Molecule, distances_between
+from d3gp.common.units import ANGSTROM_PER_BOHR, KCAL_PER_HARTREE
 from d3gp.dispersion.damping import Damping
-from d3gp.units import ANGSTROM_PER_BOHR, KCAL_PER_HARTREE
+from d3gp.structures.dimer import Dimer, Molecule, distances_between
 
 _DAMPING_FUNCTIONS = {"d3bj": d3.RationalDampingParam, "d3zero": d3.ZeroDampingParam, "d4": d4.DampingParam}
 

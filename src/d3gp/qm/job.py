@@ -12,8 +12,8 @@ import traceback
 from contextlib import redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
 
-from d3gp.errors import InputError, say
-from d3gp.files import write_atomically
+from d3gp.common.errors import InputError, say
+from d3gp.common.files import write_atomically
 from d3gp.qm.calculation import calculate
 from d3gp.qm.single_point import CalculationError, Machine, SetupError, SinglePoint
 from d3gp.qm.store import Record, Store, read_record

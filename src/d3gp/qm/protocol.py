@@ -4,10 +4,10 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from d3gp.dimers.dimer import Dimer, Molecule
+from d3gp.common.units import KCAL_PER_HARTREE
 from d3gp.qm.basis_names import cardinal_number
 from d3gp.qm.single_point import Atom, Energies, Level, SinglePoint
-from d3gp.units import KCAL_PER_HARTREE
+from d3gp.structures.dimer import Dimer, Molecule
 
 PARTS = ("ab", "a", "b")
 

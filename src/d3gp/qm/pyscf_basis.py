@@ -8,7 +8,7 @@ from typing import Any
 from pyscf import df, gto
 from pyscf.data.elements import charge as atomic_number
 
-from d3gp.errors import InputError
+from d3gp.common.errors import InputError
 
 _KRYPTON = 36
 _DUNNING = re.compile(r"(aug-)?(cc-pv[dtq5]z)(-pp)?")

@@ -9,7 +9,7 @@ from functools import cache
 
 from ase.data import atomic_numbers
 
-from d3gp.errors import InputError
+from d3gp.common.errors import InputError
 from d3gp.qm.basis_names import cardinal_number
 from d3gp.qm.electrons import correlated_orbitals
 from d3gp.qm.single_point import Level, SinglePoint

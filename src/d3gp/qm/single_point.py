@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from d3gp.files import digest
+from d3gp.common.files import digest
 
 WAVE_FUNCTION_METHODS = ("mp2", "ccsd(t)", "dlpno-ccsd(t)", "dlpno-ccsd(t1)")
 

@@ -8,8 +8,8 @@ from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from d3gp.errors import warn
-from d3gp.files import require_format, write_atomically
+from d3gp.common.errors import warn
+from d3gp.common.files import require_format, write_atomically
 from d3gp.qm.single_point import Energies, SinglePoint
 
 FORMAT = 1

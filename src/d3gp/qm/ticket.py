@@ -5,8 +5,8 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from d3gp.errors import InputError
-from d3gp.files import read_json, write_json
+from d3gp.common.errors import InputError
+from d3gp.common.files import read_json, write_json
 
 
 @dataclass(frozen=True)

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from d3gp import archive
-from d3gp.config import Figures
-from d3gp.dimers.dimer import Dimer
+from d3gp.common import archive
+from d3gp.common.errors import InputError
+from d3gp.config.schema import Figures
 from d3gp.dispersion.damping import Damping
-from d3gp.dispersion.features import Described, Featurizer
 from d3gp.dispersion.refit import refit
-from d3gp.errors import InputError
+from d3gp.features.featurizer import Described, Featurizer
 from d3gp.learning.gp import GaussianProcess
 from d3gp.learning.matern import MaternKernel, fit_matern
+from d3gp.structures.dimer import Dimer
 from d3gp.study.history import History
 from d3gp.study.reference_data import ReferenceData, read_reference_data
 from d3gp.study.study import Study

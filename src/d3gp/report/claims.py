@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from d3gp.common.tables import read_own_csv
 from d3gp.learning.calibration import TWO_SIGMA
 from d3gp.report.figures.damping_sets import OURS
 from d3gp.report.figures.learning_curves import POLYNOMIALS, WITHOUT_GP
-from d3gp.tables import read_own_csv
 
 # From the table of one figure to whether the claim holds, and what was measured.
 Test = Callable[[pd.DataFrame], tuple[bool | None, str]]

@@ -3,11 +3,11 @@
 from importlib import import_module
 from pathlib import Path
 
-from d3gp.files import write_atomically
+from d3gp.common.files import write_atomically
+from d3gp.common.tables import read_own_csv, write_csv
 from d3gp.report import style
 from d3gp.report.analysis import Analysis
 from d3gp.report.catalogue import FIGURES
-from d3gp.tables import read_own_csv, write_csv
 
 
 def make_figure(name: str, analysis: Analysis, runs: str, folder: Path) -> None:

@@ -8,11 +8,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from d3gp.common.files import read_json, write_atomically
+from d3gp.common.tables import read_own_csv
 from d3gp.dispersion.damping import NAMES, Damping
-from d3gp.files import read_json, write_atomically
 from d3gp.report import style
 from d3gp.report.catalogue import FIGURES
-from d3gp.tables import read_own_csv
 
 
 def write_report(results: Path, page: Path, figures: Path | None = None) -> None:

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from d3gp.dimers.public import nciatlas
-from d3gp.dimers.read import read_own_dimers
-from d3gp.public_sets import PublicSet
+from d3gp.datasets import nciatlas
+from d3gp.datasets.public_sets import PublicSet
 from d3gp.qm.basis_names import cardinal_number
 from d3gp.qm.protocol import extrapolate_correlation, extrapolate_scf
 from d3gp.report.analysis import Analysis
+from d3gp.structures.read import read_own_dimers
 from d3gp.study.pool import public_sets
 
 DEFAULT_EXPONENTS = {"hf": 1.63, "correlation": 3.0}

@@ -7,13 +7,13 @@ from itertools import islice, takewhile
 
 import pandas as pd
 
-from d3gp.dimers.dimer import Dimer
-from d3gp.model import Model
+from d3gp.common.units import SECONDS_PER_HOUR
+from d3gp.model.model import Model
+from d3gp.structures.dimer import Dimer
 from d3gp.study.history import History
 from d3gp.study.orders import Pricing
 from d3gp.study.preparation import load_features
 from d3gp.study.study import Study
-from d3gp.units import SECONDS_PER_HOUR
 
 COLUMNS = [
     "part",

@@ -6,13 +6,13 @@ from pathlib import Path
 
 from ase.data import chemical_symbols
 
-from d3gp.config import DataSet
-from d3gp.dimers.dimer import Dimer
+from d3gp.common.errors import InputError, located, some
+from d3gp.common.limits import MAX_TRAINING, require_at_most
+from d3gp.config.sets import DataSet
 from d3gp.dispersion.damping import Damping
-from d3gp.errors import InputError, located, some
-from d3gp.label_checks import check_units
-from d3gp.limits import MAX_TRAINING, require_at_most
+from d3gp.model.label_checks import check_units
 from d3gp.qm.single_point import Level
+from d3gp.structures.dimer import Dimer
 from d3gp.study.history import draw_roles
 from d3gp.study.levels import protocol_of
 from d3gp.study.reference_data import read_provenance

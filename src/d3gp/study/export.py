@@ -7,16 +7,16 @@ from typing import Any
 import pandas as pd
 import yaml
 
-from d3gp.config import DataSet
-from d3gp.dimers.dimer import Dimer
-from d3gp.files import write_atomically
+from d3gp.common.files import write_atomically
+from d3gp.common.tables import write_csv
+from d3gp.config.sets import DataSet
 from d3gp.qm.protocol import PARTS
+from d3gp.structures.dimer import Dimer
 from d3gp.study import provenance
 from d3gp.study.labels import Labels, components, look_up
 from d3gp.study.levels import protocol_of
 from d3gp.study.reference_data import ReferenceData, read_reference_data
 from d3gp.study.study import Study
-from d3gp.tables import write_csv
 
 _OF_THIS_MACHINE = {"site", "store", "downloads", "mirror", "jobs", "retry"}
 

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
-from d3gp.config import Config
-from d3gp.dimers.dimer import Dimer
-from d3gp.errors import InputError, some
-from d3gp.files import digest, read_json, require_format, write_json
+from d3gp.common.errors import InputError, some
+from d3gp.common.files import digest, read_json, require_format, write_json
+from d3gp.config.schema import Config
+from d3gp.structures.dimer import Dimer
 
 FORMAT = 1
 

@@ -3,15 +3,15 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
-from d3gp.dimers.dimer import Dimer
-from d3gp.errors import InputError, warn
+from d3gp.common.errors import InputError, warn
+from d3gp.common.units import SECONDS_PER_HOUR
 from d3gp.qm.protocol import Components, Protocol, interaction
 from d3gp.qm.single_point import Level, SinglePoint
 from d3gp.qm.store import Record
 from d3gp.qm.ticket import Failure
+from d3gp.structures.dimer import Dimer
 from d3gp.study.levels import protocol_of
 from d3gp.study.study import Study
-from d3gp.units import SECONDS_PER_HOUR
 
 _DECIMALS = 6  # as exported, so that a replay of the export sees the same labels
 

@@ -8,8 +8,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from d3gp.config_files import TARGETS, load_config
-from d3gp.errors import InputError, say
+from d3gp.common.errors import InputError, say
+from d3gp.config.files import TARGETS, load_config
 from d3gp.qm.ticket import read_ticket
 from d3gp.study.study import Study
 

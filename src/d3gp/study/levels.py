@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from d3gp.config import Config, Dft
-from d3gp.config import Reference as ReferenceSettings
+from d3gp.config.levels import Dft
+from d3gp.config.levels import Reference as ReferenceSettings
+from d3gp.config.schema import Config
 from d3gp.qm.basis_names import orca_correlation_fit, pyscf_fitting_sets
 from d3gp.qm.protocol import Protocol, Reference
 from d3gp.qm.single_point import Level

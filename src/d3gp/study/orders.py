@@ -3,15 +3,15 @@
 import math
 from functools import cached_property
 
-from d3gp.config import JobResources
-from d3gp.dimers.dimer import Dimer
+from d3gp.common.units import SECONDS_PER_HOUR
+from d3gp.config.jobs import JobResources
 from d3gp.qm.cost import CostModel, Estimate
 from d3gp.qm.single_point import SinglePoint
 from d3gp.qm.ticket import Order, Ticket
+from d3gp.structures.dimer import Dimer
 from d3gp.study.labels import Labels
 from d3gp.study.levels import protocol_of
 from d3gp.study.study import Study
-from d3gp.units import SECONDS_PER_HOUR
 
 _MEMORY_MARGIN, _SPARE_MB = 1.6, 400  # the spare part also holds the Snakemake process beside the job
 _TIME_MARGIN = {True: 3.0, False: 6.0}  # by whether the cost model is calibrated

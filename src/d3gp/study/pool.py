@@ -4,29 +4,29 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from d3gp import config as schema
-from d3gp.dimers import set_checks
-from d3gp.dimers.dimer import Dimer, Molecule
-from d3gp.dimers.public.s66x8 import s13x8_compositions
-from d3gp.dimers.read import read_conformers, read_dimers, read_own_dimers
-from d3gp.dimers.sampling import Conformers, Sampler
-from d3gp.dimers.xyz import xyz_text
-from d3gp.errors import InputError, located
-from d3gp.files import digest, write_atomically
-from d3gp.limits import MAX_POOL, require_at_most
-from d3gp.public_sets import PublicSet, chosen_mirror, official_name
+from d3gp.common.errors import InputError, located
+from d3gp.common.files import digest, write_atomically
+from d3gp.common.limits import MAX_POOL, require_at_most
+from d3gp.config import sets
+from d3gp.datasets.public_sets import PublicSet, chosen_mirror, official_name
+from d3gp.datasets.s66x8 import s13x8_compositions
+from d3gp.structures import set_checks
+from d3gp.structures.dimer import Dimer, Molecule
+from d3gp.structures.read import read_conformers, read_dimers, read_own_dimers
+from d3gp.structures.sampling import Conformers, Sampler
+from d3gp.structures.xyz import xyz_text
 from d3gp.study.reference_data import read_reference_data
 from d3gp.study.study import Study
 
-Sampled = schema.RotaSet | schema.ConfSet | schema.CurveSet
+Sampled = sets.RotaSet | sets.ConfSet | sets.CurveSet
 
 
-def public_set(study: Study, entry: schema.PublicSet) -> PublicSet:
+def public_set(study: Study, entry: sets.PublicSet) -> PublicSet:
     return PublicSet(official_name(entry.name), study.config.dft.functional if study.replays else None, entry.revision)
 
 
 def public_sets(study: Study) -> list[PublicSet]:
-    return [public_set(study, entry) for entry in study.config.dimers if isinstance(entry, schema.PublicSet)]
+    return [public_set(study, entry) for entry in study.config.dimers if isinstance(entry, sets.PublicSet)]
 
 
 def build_pool(study: Study) -> list[Dimer]:
@@ -47,13 +47,13 @@ def _gathered(study: Study, draft: bool) -> tuple[list[Dimer], list[str]]:
     pool, absent = [], []
     for number, entry in enumerate(study.config.dimers, 1):
         with located(f"dimers, entry {number}"):
-            if isinstance(entry, schema.PublicSet):
+            if isinstance(entry, sets.PublicSet):
                 dimers = _public(study, public_set(study, entry), draft)
                 absent += [] if dimers else [entry.name]
-            elif isinstance(entry, schema.FileSet):
+            elif isinstance(entry, sets.FileSet):
                 found = read_dimers(entry.path, entry.energies, entry.unit)
                 dimers = [replace(d, subset=entry.name or d.subset or Path(entry.path).stem) for d in found]
-            elif isinstance(entry, schema.DataSet):
+            elif isinstance(entry, sets.DataSet):
                 dimers = read_reference_data(Path(entry.path)).dimers
             else:
                 dimers = _sampled(study, entry, keep=not draft)
@@ -86,9 +86,9 @@ def _sampled(study: Study, entry: Sampled, keep: bool) -> list[Dimer]:
         return read_own_dimers(kept)
     sampler = Sampler(entry.name, f"{entry.a}-{entry.b}", study.config.seed, entry.min_contact)
     (a, conformers_a), (b, conformers_b) = (_monomer(study, name) for name in (entry.a, entry.b))
-    if isinstance(entry, schema.RotaSet):
+    if isinstance(entry, sets.RotaSet):
         dimers = sampler.rota(a, b, entry.distances, entry.count)
-    elif isinstance(entry, schema.ConfSet):
+    elif isinstance(entry, sets.ConfSet):
         dimers = sampler.conf(conformers_a, conformers_b, entry.distance, entry.count)
     else:
         dimers = sampler.curve(a, b, entry.distances)
@@ -104,7 +104,7 @@ def _monomer(study: Study, name: str) -> tuple[Molecule, Conformers]:
         if monomer.smiles is None:
             frames = read_conformers(Path(monomer.file or ""), monomer.charge)
             return frames[0], lambda rng: frames[rng.integers(len(frames))]
-        from d3gp.dimers import smiles  # RDKit loads only where it is needed
+        from d3gp.structures import smiles  # RDKit loads only where it is needed
 
         molecule = smiles.most_stable_conformer(monomer.smiles)
         if monomer.charge not in (None, molecule.charge):

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from d3gp import archive
-from d3gp.dimers.dimer import Dimer
+from d3gp.common import archive
+from d3gp.common.errors import say
 from d3gp.dispersion.damping import Damping
-from d3gp.dispersion.features import Described, Featurizer
 from d3gp.dispersion.refit import refit
-from d3gp.errors import say
+from d3gp.features.featurizer import Described, Featurizer
 from d3gp.qm.ticket import Ticket
+from d3gp.structures.dimer import Dimer
 from d3gp.study.checks import fixed_damping
 from d3gp.study.history import History
 from d3gp.study.labels import look_up, require_progress

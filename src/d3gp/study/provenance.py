@@ -4,9 +4,9 @@ from importlib.metadata import version
 from pathlib import Path
 
 from d3gp import __version__
-from d3gp import config as schema
-from d3gp.dimers.public.sources import CREDITS
-from d3gp.public_sets import official_name
+from d3gp.config import sets
+from d3gp.datasets.public_sets import official_name
+from d3gp.datasets.sources import CREDITS
 from d3gp.study.levels import protocol_of
 from d3gp.study.reference_data import read_provenance
 from d3gp.study.study import Study
@@ -28,15 +28,15 @@ def dft_name(study: Study) -> str:
 
 def _replayed(study: Study, key: str, public_level: str) -> str:
     def name(entry: object) -> str:
-        if isinstance(entry, schema.DataSet):
+        if isinstance(entry, sets.DataSet):
             return read_provenance(Path(entry.path))[key]
-        return public_level if isinstance(entry, schema.PublicSet) else "as given in the user's files"
+        return public_level if isinstance(entry, sets.PublicSet) else "as given in the user's files"
 
     return "; ".join(dict.fromkeys(map(name, study.config.dimers)))
 
 
 def credits(study: Study) -> dict[str, str]:
-    names = [official_name(entry.name) for entry in study.config.dimers if isinstance(entry, schema.PublicSet)]
+    names = [official_name(entry.name) for entry in study.config.dimers if isinstance(entry, sets.PublicSet)]
     return {name: CREDITS[name] for name in names}
 
 

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from d3gp.dispersion.features import Described
-from d3gp.errors import say, warn
+from d3gp.common.errors import say, warn
+from d3gp.common.units import SECONDS_PER_HOUR
+from d3gp.features.featurizer import Described
 from d3gp.learning import metrics
-from d3gp.model import Model
+from d3gp.model.model import Model
 from d3gp.study import provenance
 from d3gp.study.rounds import STOP_REASONS, Step
-from d3gp.units import SECONDS_PER_HOUR
 
 
 def rounds_table(state: Step, stop: str) -> pd.DataFrame:

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from d3gp.dimers.dimer import Dimer
-from d3gp.dispersion.features import Described
-from d3gp.errors import say
+from d3gp.common.errors import say
+from d3gp.features.featurizer import Described
 from d3gp.learning import metrics
-from d3gp.model import Model
+from d3gp.model.model import Model
 from d3gp.qm.ticket import Ticket
+from d3gp.structures.dimer import Dimer
 from d3gp.study.history import History, Pick, Round
 from d3gp.study.labels import Labels, look_up, require_progress
 from d3gp.study.orders import Pricing

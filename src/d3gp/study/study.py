@@ -10,9 +10,10 @@ from pathlib import Path
 from typing import IO, Any
 
 from d3gp import __version__
-from d3gp.config import Config, DataSet, FileSet
-from d3gp.errors import InputError, plain_messages
-from d3gp.files import digest, read_bytes
+from d3gp.common.errors import InputError, plain_messages
+from d3gp.common.files import digest, read_bytes
+from d3gp.config.schema import Config
+from d3gp.config.sets import DataSet, FileSet
 from d3gp.qm.store import Store
 from d3gp.qm.ticket import Faults
 

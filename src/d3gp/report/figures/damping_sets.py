@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from d3gp.common.errors import InputError
 from d3gp.dispersion.damping import PBE_D3BJ, Damping
 from d3gp.dispersion.refit import PARAMETERS, DampingErrors
-from d3gp.errors import InputError
 from d3gp.report import style
 from d3gp.report.analysis import Analysis
 

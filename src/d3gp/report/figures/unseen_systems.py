@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from d3gp.common.errors import InputError
 from d3gp.dispersion.damping import Damping
-from d3gp.errors import InputError
 from d3gp.report import style
 from d3gp.report.analysis import Analysis
 from d3gp.report.cross_validation import FOLDS, by_system, scores

@@ -1,0 +1,1 @@
+"""The schema of a study's config, and the files that it is read from."""

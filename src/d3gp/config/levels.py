@@ -1,0 +1,58 @@
+"""The keys that choose levels of theory."""
+
+import re
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from d3gp.config.section import Engine, Keyword, Lower, Positive, Section, listed
+from d3gp.qm.basis_names import cardinal_number, family
+from d3gp.qm.single_point import WAVE_FUNCTION_METHODS
+
+
+class Dft(Section):
+    engine: Engine = "pyscf"
+    functional: Keyword = "pbe"
+    basis: Keyword = "def2-tzvpd"
+    density_fitting: bool = True
+    grid: Annotated[int, Field(ge=0, le=9)] = 3
+    keywords: Annotated[list[Keyword], BeforeValidator(listed)] = []
+
+    @model_validator(mode="after")
+    def _bare(self) -> Self:
+        for word in (self.functional, *self.keywords):
+            if re.search(r"(^|-)d[234](bj|zero|m|\(|$)|-d$|-3c$", word):
+                raise ValueError(f"{word} includes dispersion, which d3gp adds itself; name the bare functional")
+        if self.functional in WAVE_FUNCTION_METHODS:
+            raise ValueError(f"{self.functional} is not a density functional")
+        return self
+
+
+class Reference(Section):
+    engine: Engine = "pyscf"
+    method: Annotated[Literal["mp2", "ccsd(t)", "dlpno-ccsd(t)", "dlpno-ccsd(t1)"], Lower] = "ccsd(t)"
+    basis: Annotated[list[Keyword], Field(min_length=1, max_length=2), BeforeValidator(listed)] = [
+        "aug-cc-pvtz",
+        "aug-cc-pvqz",
+    ]
+    correction_basis: Keyword | None = None
+    frozen_core: bool = True
+    density_fitting: bool | None = None
+    hf_exponent: Positive = 1.63
+    correlation_exponent: Positive = 3.0
+    keywords: Annotated[list[Keyword], BeforeValidator(listed)] = []
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        if self.engine == "pyscf" and self.method.startswith("dlpno"):
+            raise ValueError(f"PySCF has no {self.method}; use engine: orca, or method: ccsd(t)")
+        if self.correction_basis and self.method == "mp2":
+            raise ValueError("correction_basis needs a coupled-cluster method; remove it or change the method")
+        if len(self.basis) == 2:
+            low, high = map(cardinal_number, self.basis)
+            if low is None or high is None or low >= high or len(set(map(family, self.basis))) > 1:
+                raise ValueError(
+                    "to extrapolate, basis must list two sets of one family, the smaller first, "
+                    "such as [aug-cc-pVTZ, aug-cc-pVQZ]"
+                )
+        return self

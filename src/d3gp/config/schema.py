@@ -1,0 +1,98 @@
+"""The keys of a study's config, their defaults and their limits. docs/config.md describes them."""
+
+import re
+import unicodedata
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from d3gp.config.jobs import Jobs, Site
+from d3gp.config.levels import Dft, Reference
+from d3gp.config.section import Count, Lower, Names, NonNegative, Positive, Section
+from d3gp.config.sets import DimerSet, Monomer, SampledSet
+
+
+def _folder_name(value: str) -> str:
+    value = unicodedata.normalize("NFC", value)  # macOS decomposes the accents of file names
+    if not re.fullmatch(r"\w([\w .+-]*\w)?", value):
+        raise ValueError("names a folder, so it may hold only letters, digits, spaces and _ . + -")
+    return value
+
+
+class Dispersion(Section):
+    model: Annotated[Literal["d3bj", "d3zero", "d4"], Lower] = "d3bj"
+    damping: str | None = None
+
+
+class Refit(Section):
+    enabled: bool = True
+    objective: Annotated[Literal["mare", "capped_mare", "mae"], Lower] = "mare"
+    cap: Positive = 0.5
+    sets: Names = []
+    size: Annotated[Count, Field(ge=3)] = 20
+
+
+class Learning(Section):
+    features: Annotated[Literal["pair", "hist", "eig"], Lower] = "pair"
+    kernel: Annotated[Literal["matern12", "matern32"], Lower] = "matern12"
+    noise: Positive = 1e-5
+    hist_edges: list[Positive] | None = None
+    eig_spectrum: Annotated[Literal["subtracted", "difference_matrix"], Lower] = "subtracted"
+    initial: Annotated[Count, Field(ge=3)] = 8
+    validation: Annotated[int, Field(ge=0)] = 0
+    batch_size: Count = 40
+
+
+class Stop(Section):
+    threshold: NonNegative = 0.05
+    max_rounds: Annotated[int, Field(ge=0)] = 20
+    core_hours: Positive | None = None
+
+
+class Figures(Section):
+    train: str | None = None
+    near: str | None = None
+    far: str | None = None
+    draws: Annotated[int, Field(ge=2)] = 10
+    max_training: Annotated[int, Field(ge=10)] = 1000
+    thresholds: list[Positive] = [0.05, 0.01]
+
+
+class Config(Section):
+    name: Annotated[str, AfterValidator(_folder_name)] = "default"
+    seed: Annotated[int, Field(ge=0)] = 1
+    monomers: dict[str, Monomer] = {}
+    dimers: Annotated[list[DimerSet], Field(min_length=1)]
+    labels: Annotated[Literal["compute", "replay"], Lower] = "compute"
+    label_pool: bool = False
+    counterpoise: bool = True
+    dft: Dft = Dft()
+    reference: Reference = Reference()
+    dispersion: Dispersion = Dispersion()
+    refit: Refit = Refit()
+    learning: Learning = Learning()
+    stop: Stop = Stop()
+    jobs: Jobs = Jobs()
+    retry: Annotated[int, Field(ge=0)] = 0
+    site: Site = Site()
+    figures: Figures = Figures()
+    store: str = "store"
+    downloads: str = "downloads"
+    mirror: str | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for entry in self.dimers:
+            for name in (entry.a, entry.b) if isinstance(entry, SampledSet) else ():
+                if name not in self.monomers:
+                    raise ValueError(f"dimers: the monomer {name!r} is not defined; add it under monomers")
+            if isinstance(entry, SampledSet) and self.labels == "replay":
+                raise ValueError(f"dimers: a {entry.kind} set has no energies to replay; use labels: compute")
+        if self.refit.enabled and self.dispersion.model != "d3bj":
+            raise ValueError("only d3bj damping can be refitted; set refit: {enabled: false}")
+        if self.refit.enabled and self.dispersion.damping:
+            raise ValueError("dispersion.damping and the refit exclude each other; set refit: {enabled: false}")
+        for name, level in (("dft", self.dft), ("reference", self.reference)):
+            if level.keywords and level.engine != "orca":
+                raise ValueError(f"{name}.keywords are for ORCA; remove them or use engine: orca")
+        return self

@@ -1,0 +1,1 @@
+"""Descriptions of a dimer's geometry, one module per kind."""

@@ -1,0 +1,1 @@
+"""The trained correction: training, prediction, its file, and the ready models."""
