@@ -1,86 +1,110 @@
-"""Covalent connectivity, and the mistakes in a geometry that it reveals."""
+"""Geometries that cannot be meant, and their true causes."""
+
+from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
-from ase.data import chemical_symbols, covalent_radii
+from ase.data import chemical_symbols
 
-from d3gp.common.errors import InputError, warn
-from d3gp.common.limits import MAX_ATOMS, require_at_most
+from d3gp.common.errors import InputError, some, warn
 from d3gp.common.units import ANGSTROM_PER_BOHR
+from d3gp.structures import bonds
+from d3gp.structures.bonds import RADIUS_SUMS, SINGLE_BOND, VALENCE_ELECTRONS, Graph
 from d3gp.structures.dimer import HEAVIEST_ELEMENT, distances_between
+from d3gp.structures.lewis import is_plainly_neutral
 
-_BOND_SLACK = 0.4  # Å beyond the covalent radii: F2 is bonded, a short hydrogen bond is not
 _OVERLAP = 0.55  # of the covalent radii; a triple bond has 0.77
-_CERTAIN_BOND = 1.1
+_UNBONDED = 1.32
+_MULTIPLE_BOND = 0.9  # of a single bond
+_BENT = np.cos(np.radians(140))
+_PYRAMIDAL = 0.6  # volume spanned by three unit bonds: 0.77 in methane, 0.53 in C60
+
+DRAWING = "it is a 2D drawing, not a geometry. Generate 3D coordinates, with all hydrogens."
+HYDROGENS = "hydrogen atoms are missing. Save the structure with all hydrogens, those on carbon too."
 
 
-def molecule_labels(numbers: np.ndarray, positions: np.ndarray) -> np.ndarray:
-    """For each atom, the index of the first atom of its molecule."""
-    radii = covalent_radii[numbers]
-    bonded = distances_between(positions, positions) < radii[:, None] + radii + _BOND_SLACK
-    labels = np.arange(len(numbers))
-    while True:
-        spread = np.where(bonded, labels, len(numbers)).min(axis=1)
-        if (spread == labels).all():
-            return labels
-        labels = spread[spread]
-
-
-def count_molecules(numbers: np.ndarray, positions: np.ndarray) -> int:
-    return len(set(molecule_labels(numbers, positions)))
-
-
-def require_sound(numbers: np.ndarray, positions: np.ndarray, molecules: int) -> None:
-    """Refuse overlapping atoms, and coordinates that hold `molecules` only if they are read as bohr."""
-    require_at_most(len(numbers), MAX_ATOMS, "atoms in one structure", "Use smaller model molecules.")
-    if numbers.min() < 1 or numbers.max() > HEAVIEST_ELEMENT or not np.isfinite(positions).all():
+def require_atoms(numbers: np.ndarray, positions: np.ndarray) -> None:
+    if not len(numbers):
+        raise InputError("it holds no atoms. Check the file and its extension.")
+    if numbers.min() < 1 or numbers.max() > HEAVIEST_ELEMENT or not np.abs(positions).max() < 1e9:
         raise InputError("every atom must be one of H to Pu, with finite coordinates. Remove dummy atoms.")
-    closeness = _closeness(numbers, positions)
-    i, j = sorted(np.unravel_index(closeness.argmin(), closeness.shape))
-    if closeness[i, j] < _OVERLAP:
+
+
+def require_apart(numbers: np.ndarray, pairs: np.ndarray, lengths: np.ndarray) -> None:
+    closeness = lengths / RADIUS_SUMS[numbers[pairs[:, 0]], numbers[pairs[:, 1]]]
+    if len(pairs) and closeness.min() < _OVERLAP:
+        i, j = sorted(pairs[closeness.argmin()])
         raise InputError(
             f"atoms {i + 1} ({chemical_symbols[numbers[i]]}) and {j + 1} ({chemical_symbols[numbers[j]]}) "
-            f"overlap: they are {np.linalg.norm(positions[i] - positions[j]):.2f} Å apart. "
+            f"overlap: they are {lengths[closeness.argmin()]:.2f} Å apart. "
             "Look for a repeated atom, and check that the coordinates are in ångström."
         )
-    if len(numbers) > molecules and _CERTAIN_BOND * 1.2 < closeness[i, j] < 1.3 / ANGSTROM_PER_BOHR:
-        in_bohr = count_molecules(numbers, positions * ANGSTROM_PER_BOHR)
-        if in_bohr <= molecules < count_molecules(numbers, positions):
-            raise InputError(
-                "no two atoms are bonded, but they would be if the coordinates were in bohr. "
-                f"Multiply them by {ANGSTROM_PER_BOHR:.6f} to get ångström."
-            )
 
 
-def monomer_a(numbers: np.ndarray, positions: np.ndarray, stated: np.ndarray | None) -> np.ndarray:
-    """The atoms of monomer A: the stated ones after a check, or the molecule of the first atom."""
-    require_sound(numbers, positions, molecules=2)
-    if stated is not None:
-        if stated.any() and not stated.all():
-            _check_selection(numbers, positions, stated)
-        return stated
-    labels = molecule_labels(numbers, positions)
-    found = len(set(labels))
-    if found != 2:
+def require_angstrom(numbers: np.ndarray, distances: np.ndarray, molecules: int) -> None:
+    """For atoms without any bond: refuse them if they form `molecules` when read as bohr."""
+    if len(numbers) <= molecules:
+        return
+    closest = (distances / RADIUS_SUMS[numbers][:, numbers])[np.triu_indices(len(numbers), 1)].min()
+    in_bohr = bonds.connected(len(numbers), bonds.within_reach(numbers, distances * ANGSTROM_PER_BOHR))
+    if _UNBONDED < closest < 1.3 / ANGSTROM_PER_BOHR and in_bohr.max() < molecules:
         raise InputError(
-            f"the bonds give {found} molecule{'s' * (found > 1)}, but a dimer has two. "
-            "Correct the structure, or list the atoms of monomer A, as in selection_a=1-3."
+            "no two atoms are bonded, but they would be if the coordinates were in bohr. "
+            f"Multiply them by {ANGSTROM_PER_BOHR:.6f} to get ångström."
         )
-    return labels == 0
 
 
-def _check_selection(numbers: np.ndarray, positions: np.ndarray, in_a: np.ndarray) -> None:
-    pieces = sum(count_molecules(numbers[part], positions[part]) for part in (in_a, ~in_a))
-    cuts_bond = _closeness(numbers, positions)[np.ix_(in_a, ~in_a)].min() < _CERTAIN_BOND
-    if cuts_bond and pieces > 2:
-        raise InputError("selection_a cuts through a molecule. List the atoms of monomer A, counted from 1.")
-    if pieces > 2:
-        warn(f"some structures hold {pieces} molecules; their selection_a decides which form one monomer.")
-    elif cuts_bond and min(in_a.sum(), (~in_a).sum()) > 1:  # a bare ion sits this close without a bond
-        warn("in some structures the monomers are within bonding distance, as in one molecule. Check them.")
+def require_depth(numbers: np.ndarray, positions: np.ndarray, pairs: np.ndarray) -> None:
+    """Flat dimers exist. A drawing has a flat tetrahedral atom, or gives all bonds one length."""
+    if np.ptp(positions[:, 2]) > 1e-3 or len(numbers) < 4:
+        return
+    neighbours = np.bincount(pairs[(numbers[pairs] < 10).any(axis=1)].ravel(), minlength=len(numbers))
+    if ((neighbours > 3) & np.isin(numbers, (6, 7))).any():
+        raise InputError(DRAWING)
+    distances = distances_between(positions, positions) + np.diag(np.full(len(numbers), np.inf))
+    nearest, partner = distances.min(axis=1), numbers[distances.argmin(axis=1)]
+    to_hydrogen = nearest[(numbers == 1) & np.isin(partner, (6, 7, 8))]
+    between_others = nearest[(numbers > 1) & (partner > 1)]
+    if len(to_hydrogen) and np.ptp(nearest) < 0.005 and (len(between_others) or abs(to_hydrogen[0] - 1.5) < 0.01):
+        raise InputError(DRAWING)
 
 
-def _closeness(numbers: np.ndarray, positions: np.ndarray) -> np.ndarray:
-    radii = covalent_radii[numbers]
-    ratio = distances_between(positions, positions) / (radii[:, None] + radii)
-    np.fill_diagonal(ratio, np.inf)
-    return ratio
+def check_hydrogens(graphs: Sequence[Graph], positions: Sequence[np.ndarray], charges_stated: bool) -> None:
+    """Refuse molecules that lack hydrogens. Warn where a carbene or a carbanion may be meant."""
+    for graph, places in zip(graphs, positions, strict=True):
+        suspects, has_c_h = _may_lack_hydrogen(graph)
+        lacking = [(atom, around) for atom, around in suspects if _has_room(graph, places, atom, around)]
+        if not lacking:
+            continue
+        elements = [[graph.numbers[n] for n in around] for _, around in lacking]
+        halocarbon = all(len(own) > 1 and (VALENCE_ELECTRONS[own] == 7).all() for own in elements)
+        atoms = some(sorted({chemical_symbols[graph.numbers[atom]] for atom, _ in lacking}))
+        if not (has_c_h or halocarbon or charges_stated):
+            raise InputError(
+                f"{graph.formula} has too few bonds at {atoms}, so {HYDROGENS} If it is meant so, state the "
+                "charge of each molecule (charge_a and charge_b)."
+            )
+        warn(f"{graph.formula} has too few bonds at {atoms}. Unless it is a carbene or an ion, {HYDROGENS}")
+
+
+@lru_cache(maxsize=4096)
+def _may_lack_hydrogen(graph: Graph) -> tuple[list[tuple[int, list[int]]], bool]:
+    """Atoms whose geometry is worth a look, with their neighbours, and whether any carbon has a hydrogen."""
+    numbers = graph.numbers
+    has_c_h = any({numbers[i], numbers[j]} == {1, 6} for i, j in graph.bonds)
+    if has_c_h and is_plainly_neutral(graph):
+        return [], True
+    most = {6: 3, 7: 0, 8: 0}
+    atoms = enumerate(graph.neighbours())
+    return [(atom, around) for atom, around in atoms if len(around) <= most.get(numbers[atom], -1)], has_c_h
+
+
+def _has_room(graph: Graph, positions: np.ndarray, atom: int, around: list[int]) -> bool:
+    if not around:
+        return True
+    arms = positions[around] - positions[atom]
+    lengths = np.sqrt((arms**2).sum(axis=1))
+    if len(around) == 1:
+        return lengths[0] > _MULTIPLE_BOND * SINGLE_BOND[6, graph.numbers[around[0]]]
+    arms /= lengths[:, None]
+    return arms[0] @ arms[1] > _BENT if len(around) == 2 else abs(np.linalg.det(arms)) > _PYRAMIDAL

@@ -2,15 +2,17 @@
 
 import unicodedata
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
 
 from d3gp.common.errors import InputError, located, some, warn
 from d3gp.common.limits import MAX_POOL, require_at_most
-from d3gp.structures import formats, geometry_checks, set_checks
+from d3gp.structures import formats, set_checks
 from d3gp.structures.dimer import Dimer, Molecule
 from d3gp.structures.energy_table import with_energies
 from d3gp.structures.frame import to_dimer
+from d3gp.structures.molecules import monomer_charge
 
 
 def read_dimers(path: str | Path, energies: str | Path | None = None, unit: str | None = None) -> list[Dimer]:
@@ -69,14 +71,9 @@ def read_conformers(path: Path, charge: int | None) -> list[Molecule]:
     conformers = []
     for frame in formats.read_frames(path):
         with located(frame.place):
-            frame.require_singlet()
-            geometry_checks.require_sound(frame.numbers, frame.positions, molecules=1)
-            if (found := geometry_checks.count_molecules(frame.numbers, frame.positions)) > 1:
-                raise InputError(f"the bonds give {found} molecules, but a monomer is one. Split the file.")
-            formal = 0 if frame.formal_charges is None else round(frame.formal_charges.sum())
-            own = frame.integer("charge") or formal
-            conformers.append(Molecule(frame.numbers, frame.positions, own if charge is None else charge))
-            conformers[-1].require_closed_shell()
+            stated = frame.stated() if charge is None else replace(frame.stated(), total=charge, atom_charges=None)
+            own = monomer_charge(frame.numbers, frame.positions, replace(stated, charge_a=None, charge_b=None))
+            conformers.append(Molecule(frame.numbers, frame.positions, own))
     if len({(conformer.formula, conformer.charge) for conformer in conformers}) != 1:
         raise InputError(f"{path}: a monomer's file must hold one molecule, or conformers of one.")
     return conformers
