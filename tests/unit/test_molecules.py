@@ -59,6 +59,10 @@ def test_pairs_agree_with_the_neighbour_list_of_ase(pbc):
     assert {(i, j, *shift): d for i, j, shift, d in zip(*pairs, strict=True)} == pytest.approx(expected)
 
 
+def test_a_cluster_of_atoms():
+    assert len(find_molecules(Icosahedron("Ar", 2, latticeconstant=5.26))) == 13
+
+
 def test_one_molecule_has_no_pairs():
     for atoms in (WATER, Atoms("Ar"), Atoms(WATER, cell=[20] * 3, pbc=True)):
         assert len(close_molecules(find_molecules(atoms), atoms, 6.0).first) == 0
@@ -82,6 +86,7 @@ REFUSED = {
     "sodium": (bulk("Na"), "metal"),
     "nanoparticle": (Icosahedron("Au", 2), "metal"),
     "rock salt": (bulk("NaCl", "rocksalt", 5.64), "ionic network"),
+    "bohr": (Atoms("OH2" * 3, in_a_row(WATER, WATER, WATER).positions / 0.529), "bohr"),
     "no cell": (Atoms(WATER, pbc=True), "cell is missing"),
     "triplet": (molecule("O2"), "open shell"),
     "radical": (in_a_row(WATER, molecule("CH3"), WATER), "radical"),

@@ -33,6 +33,8 @@ def molecule_charges(
     total, given = stated.total, _given(stated, len(kinds))
     if given is None and stated.atom_charges is not None:
         given, total = _from_atoms(graphs, kinds, np.bincount(index, stated.atom_charges), total)
+    if given is None and total is not None and len(kinds) == 1:
+        given = [total]
     if given is not None and None in given:  # the bonds decide for the other monomer
         other = given.index(None)
         given[other] = _derived([graphs[kinds[other]]], [1], None, _FOR_DIMERS)[0]
@@ -49,7 +51,7 @@ def molecule_charges(
 def _given(stated: Stated, molecules: int) -> list[int | None] | None:
     total, a, b = stated.total, stated.charge_a, stated.charge_b
     if a is None and b is None:
-        return [total] if molecules == 1 and total is not None else None
+        return None
     if molecules != 2:
         raise InputError(f"charge_a and charge_b are for two molecules, but there are {molecules}. {_FOR_MORE}.")
     if total is None:
@@ -69,7 +71,8 @@ def _from_atoms(
         warn(f"the atoms' charges add up to {sums.sum():.2f}, which is no whole number, so they were ignored.")
         return None, total
     if total is not None and total != summed:
-        raise InputError(f"the atoms' charges add up to {summed}, but the charge is given as {total}. Correct one.")
+        warn(f"the atoms' charges add up to {summed}, but the charge is given as {total}, which was taken.")
+        return None, total
     choices = set(zip(kinds.tolist(), whole.tolist(), strict=True))
     if np.abs(sums - whole).max() > _WHOLE or any(not _closes_shell(graphs[k], q) for k, q in choices):
         return None, summed
@@ -91,6 +94,8 @@ def _check(graph: Graph, charge: int) -> None:
             f"{graph.formula} with charge {charge} has {sum(graph.numbers) - charge} electrons, so it is an open "
             "shell, and d3gp treats closed shells only. If it is an ion, give its charge."
         )
+    if graph.numbers in ((8, 8), (16, 16)) and not charge:
+        warn(f"{graph.formula} is taken as a singlet, but its ground state is a triplet, which d3gp cannot treat.")
     if not is_explained(graph, charge):
         likely = min(charge_costs(graph).items(), key=lambda item: item[1])[0]
         warn(f"{graph.formula} has the charge {charge} here, but its bonds suggest {likely}. Check the charge.")

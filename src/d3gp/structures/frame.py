@@ -22,6 +22,7 @@ class Frame:
     """`keys` are the comment-line keys, in lower case. `place` locates the frame in messages.
 
     `bonds` are those that the file lists, as rows of two atoms. `pbc` tells which rows of `cell` repeat.
+    `fragments` counts those that the file names; all but the first form monomer B.
     """
 
     place: str
@@ -32,6 +33,7 @@ class Frame:
     bonds: np.ndarray | None = None
     cell: np.ndarray | None = None
     pbc: tuple[bool, ...] = (True, True, True)
+    fragments: int = 0
 
     def stated(self) -> Stated:
         return Stated.in_keys(self.keys, len(self.numbers), self.atom_charges, self.bonds)

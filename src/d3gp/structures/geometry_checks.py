@@ -19,6 +19,7 @@ _MULTIPLE_BOND = 0.9  # of a single bond
 _BENT = np.cos(np.radians(140))
 _PYRAMIDAL = 0.6  # volume spanned by three unit bonds: 0.77 in methane, 0.53 in C60
 
+_BOHR = f"no two atoms are bonded, as if the coordinates were in bohr. Multiply them by {ANGSTROM_PER_BOHR:.6f}."
 DRAWING = "it is a 2D drawing, not a geometry. Generate 3D coordinates, with all hydrogens."
 HYDROGENS = "hydrogen atoms are missing. Save the structure with all hydrogens, those on carbon too."
 
@@ -48,10 +49,13 @@ def require_angstrom(numbers: np.ndarray, distances: np.ndarray, molecules: int)
     closest = (distances / RADIUS_SUMS[numbers][:, numbers])[np.triu_indices(len(numbers), 1)].min()
     in_bohr = bonds.connected(len(numbers), bonds.within_reach(numbers, distances * ANGSTROM_PER_BOHR))
     if _UNBONDED < closest < 1.3 / ANGSTROM_PER_BOHR and in_bohr.max() < molecules:
-        raise InputError(
-            "no two atoms are bonded, but they would be if the coordinates were in bohr. "
-            f"Multiply them by {ANGSTROM_PER_BOHR:.6f} to get ångström."
-        )
+        raise InputError(_BOHR)
+
+
+def require_some_bond(numbers: np.ndarray, stretch: np.ndarray) -> None:
+    """For clusters and cells, in which single atoms are fine unless they are hydrogen or carbon."""
+    if np.isin(numbers, (1, 6)).sum() > 1 and not (stretch < _UNBONDED).any():
+        raise InputError(_BOHR)
 
 
 def require_depth(numbers: np.ndarray, positions: np.ndarray, pairs: np.ndarray) -> None:

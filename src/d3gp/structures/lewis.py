@@ -16,6 +16,7 @@ _ION_OR_ATOM = {0: 0.0, 2: 0.5}
 _OR_DIANION = {0: 0.0, -2: 0.5}
 # Where the bonds alone mislead.
 _KNOWN: dict[str, dict[int, float]] = {
+    **{formula: {0: 0.0, -2: 2.0} for formula in ("O2", "S2")},
     "O3": {0: 0.0},
     **dict.fromkeys(("O3S", "O3Se", "C4O4", "C5O5", "C6O6"), _OR_DIANION),
     **dict.fromkeys(("Be", "Mg", "Ca", "Sr", "Ba", "Zn", "Cd", "Hg"), _ION_OR_ATOM),

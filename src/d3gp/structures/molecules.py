@@ -59,7 +59,8 @@ def molecules_of(atoms: Atoms, stated: Stated) -> Molecules:
     numbers, periodic = atoms.numbers, bool(atoms.pbc.any())
     geometry_checks.require_atoms(numbers, atoms.positions)
     if not periodic and (stated.in_a is not None or len(numbers) <= MAX_ATOMS):
-        small = _Isolated(numbers, atoms.positions, molecules=2)
+        small = _Isolated(numbers, atoms.positions, molecules=None)
+        geometry_checks.require_some_bond(numbers, small.stretch)
         named = stated.in_a is not None or stated.charge_a is not None or stated.charge_b is not None
         at_most_two = named or bonds.connected(len(numbers), small.covalent).max() < 2
         if at_most_two and (in_a := small.monomer_a(stated)) is not None:  # a dimer is the same here as in a file
@@ -69,7 +70,9 @@ def molecules_of(atoms: Atoms, stated: Stated) -> Molecules:
     near = lengths < bonds.REACH[numbers[first], numbers[second]]
     pairs, shifts, lengths = np.column_stack([first, second])[near], shifts[near], lengths[near]
     geometry_checks.require_apart(numbers, pairs, lengths)
-    covalent = bonds.is_covalent(numbers, pairs, bonds.stretches(numbers, pairs, lengths))
+    stretch = bonds.stretches(numbers, pairs, lengths)
+    geometry_checks.require_some_bond(numbers, stretch)
+    covalent = bonds.is_covalent(numbers, pairs, stretch)
     pairs, shifts = pairs[covalent], shifts[covalent]
     index = bonds.connected(len(numbers), pairs)
     unwrapping = _unwrapping(len(numbers), pairs, shifts)
@@ -111,9 +114,9 @@ def monomer_charge(numbers: np.ndarray, positions: np.ndarray, stated: Stated) -
 
 
 class _Isolated:
-    """A checked structure without a cell, small enough for a matrix of all distances."""
+    """A checked structure without a cell, small enough for a matrix of all distances. `molecules` are expected."""
 
-    def __init__(self, numbers: np.ndarray, positions: np.ndarray, molecules: int) -> None:
+    def __init__(self, numbers: np.ndarray, positions: np.ndarray, molecules: int | None) -> None:
         require_at_most(len(numbers), MAX_ATOMS, "atoms in one structure", "Use smaller model molecules.")
         geometry_checks.require_atoms(numbers, positions)
         distances = distances_between(positions, positions)
@@ -123,7 +126,7 @@ class _Isolated:
         geometry_checks.require_depth(numbers, positions, self.pairs)
         geometry_checks.require_apart(numbers, self.pairs, self.lengths)
         self.stretch = bonds.stretches(numbers, self.pairs, self.lengths)
-        if not (self.stretch < _CERTAIN_BOND).any():
+        if molecules and not (self.stretch < _CERTAIN_BOND).any():
             geometry_checks.require_angstrom(numbers, distances, molecules)
         self.pieces = bonds.connected(len(numbers), self.pairs)
 

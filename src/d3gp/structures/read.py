@@ -1,18 +1,28 @@
 """The one way in for users' dimers and monomers."""
 
 import unicodedata
-from collections.abc import Iterator
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import chain, islice
 from pathlib import Path
+from typing import TypeVar
 
-from d3gp.common.errors import InputError, located, some, warn
+from d3gp.common.errors import D3GPWarning, InputError, located, some, warn
 from d3gp.common.limits import MAX_POOL, require_at_most
 from d3gp.structures import formats, set_checks
 from d3gp.structures.dimer import Dimer, Molecule
 from d3gp.structures.energy_table import with_energies
-from d3gp.structures.frame import to_dimer
+from d3gp.structures.frame import Frame, to_dimer
 from d3gp.structures.molecules import monomer_charge
+from d3gp.structures.readers import beside
+
+Read = TypeVar("Read")
+
+_OFTEN_COPIES = ("mol2", "ORCA", "Psi4", "Q-Chem")
+_WARNINGS_OF_A_KIND = 10
 
 
 def read_dimers(path: str | Path, energies: str | Path | None = None, unit: str | None = None) -> list[Dimer]:
@@ -22,8 +32,8 @@ def read_dimers(path: str | Path, energies: str | Path | None = None, unit: str 
     one, of the comment lines; it is kcal/mol unless stated here or in the file.
     """
     path = Path(path)
-    each = (_dimers_in(file, None if energies else unit) for file in structure_files(path, energies))
-    dimers = list(islice(chain.from_iterable(each), MAX_POOL + 1))
+    convert = partial(to_dimer, unit=None if energies else unit)
+    dimers = read_each(structure_files(path, energies), convert, MAX_POOL + 1)
     with located(path):
         if not dimers:
             raise InputError("found no structures. Give an XYZ file, or a folder of structure files.")
@@ -37,28 +47,69 @@ def read_dimers(path: str | Path, energies: str | Path | None = None, unit: str 
     return dimers
 
 
-def structure_files(path: Path, table: str | Path | None = None) -> list[Path]:
+def structure_files(path: Path, table: str | Path | None = None, cells: bool = False) -> list[Path]:
     if not path.exists():
         raise InputError(f"{path}: there is no such file or folder. Check the path.")
     if not path.is_dir():
         return [path]
     entries = sorted(entry for entry in path.iterdir() if not entry.name.startswith("."))
-    files = [entry for entry in entries if entry.is_file() and formats.is_structure_file(entry)]
-    if ignored := set(entries) - set(files) - {Path(table or path)}:
-        warn(f"{path}: ignored {some(sorted(entry.name for entry in ignored))}, not being structure files.")
+    kinds = {entry: formats.format_of(entry) for entry in entries if entry.is_file() and entry != Path(table or path)}
+    files = [entry for entry, kind in kinds.items() if kind or (cells and formats.is_cell_file(entry))]
+    # A job's input often lies beside the structure that it was made from.
+    secondary = {f for f in files if kinds[f] in _OFTEN_COPIES or f.suffix.lower() in formats.SHARED_ENDINGS}
+    stems = {file.stem for file in files if file not in secondary}
+    files = [file for file in files if file not in secondary or file.stem not in stems]
+    files = [file for file in files if file not in beside.files_beside(path)] if "coord" in stems else files
+    if ignored := set(entries) - set(files) - {Path(table or path)} - set(beside.files_beside(path)):
+        names = some(sorted(entry.name for entry in ignored))
+        warn(f"{path}: ignored {names}, not being structure files, or having the name of one.")
     return files
 
 
-def _dimers_in(file: Path, unit: str | None) -> Iterator[Dimer]:
-    frames = formats.read_frames(file)
+def named_frames(file: Path) -> Iterator[tuple[str, Frame]]:
+    """A user's frames with the charge and spin from beside them, and the name of each that has no id."""
+    frames, keys = formats.read_frames(file), beside.keys_beside(file)
     first_two = list(islice(frames, 2))
     if not first_two:
         raise InputError(f"{file}: it holds no structure. Remove it, or check its format.")
     stem = unicodedata.normalize("NFC", file.stem.encode(errors="replace").decode())
     for index, frame in enumerate(chain(first_two, frames), 1):
-        with located(frame.place):
-            dimer = to_dimer(frame, stem if len(first_two) == 1 else f"{stem}_{index}", unit)
-        yield dimer
+        if keys:
+            with located(frame.place):
+                beside.add_keys(frame, keys)
+        yield stem if len(first_two) == 1 else f"{stem}_{index}", frame
+
+
+def read_each(files: list[Path], convert: Callable[[Frame, str], Read], limit: int | None = None) -> list[Read]:
+    """`convert` each frame and its name. A warning is given once, with the places that it holds for."""
+    places: dict[tuple[str, type[Warning]], list[str]] = {}
+    results = []
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", D3GPWarning)
+            for name, frame in islice(chain.from_iterable(map(named_frames, files)), limit):
+                try:
+                    with located(frame.place):
+                        results.append(convert(frame, name))
+                finally:
+                    for warning in caught:
+                        places.setdefault((str(warning.message), warning.category), []).append(frame.place)
+                    caught.clear()
+    finally:
+        _warn_once_each(places)
+    return results
+
+
+def _warn_once_each(places: dict[tuple[str, type[Warning]], list[str]]) -> None:
+    """Of warnings that end alike, and so differ only in their molecules, the first few are enough."""
+    alike: Counter[str] = Counter()
+    for (message, category), found in places.items():
+        kind = message[-30:]
+        alike[kind] += 1
+        if alike[kind] <= _WARNINGS_OF_A_KIND:
+            warnings.warn(f"{some(dict.fromkeys(found), 1)}: {message}", category, stacklevel=4)
+    if more := sum(max(count - _WARNINGS_OF_A_KIND, 0) for count in alike.values()):
+        warn(f"{more} more warnings like these, about other molecules, are not shown.")
 
 
 def read_own_dimers(path: str | Path) -> list[Dimer]:
@@ -68,12 +119,14 @@ def read_own_dimers(path: str | Path) -> list[Dimer]:
 
 def read_conformers(path: Path, charge: int | None) -> list[Molecule]:
     """Every frame of a monomer's file. `charge` overrides what the file says."""
-    conformers = []
-    for frame in formats.read_frames(path):
-        with located(frame.place):
-            stated = frame.stated() if charge is None else replace(frame.stated(), total=charge, atom_charges=None)
-            own = monomer_charge(frame.numbers, frame.positions, replace(stated, charge_a=None, charge_b=None))
-            conformers.append(Molecule(frame.numbers, frame.positions, own))
+
+    def conformer(frame: Frame, _: str) -> Molecule:
+        frame.require_isolated()
+        stated = replace(frame.stated(), charge_a=None, charge_b=None)
+        stated = stated if charge is None else replace(stated, total=charge, atom_charges=None)
+        return Molecule(frame.numbers, frame.positions, monomer_charge(frame.numbers, frame.positions, stated))
+
+    conformers = read_each([path], conformer)
     if len({(conformer.formula, conformer.charge) for conformer in conformers}) != 1:
         raise InputError(f"{path}: a monomer's file must hold one molecule, or conformers of one.")
     return conformers

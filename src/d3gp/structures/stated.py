@@ -70,7 +70,7 @@ def keys_of(info: Mapping[str, object]) -> dict[str, str]:
 def _integer(keys: Mapping[str, str], key: str) -> int | None:
     if key not in keys:
         return None
-    text = re.sub(r"^(\d+)([+-])$", r"\2\1", keys[key].strip())  # chemists write 2-
+    text = re.sub(r"^(\d+)([+-])$", r"\2\1", keys[key].strip(" ()[]"))  # chemists write 2-
     value = parse_number(text, key)
     if abs(value - round(value)) > 1e-3 or abs(value) > 1e6:
         raise InputError(f"{key} is {keys[key]!r}; it must be a small whole number.")

@@ -1,0 +1,172 @@
+"""The distinct pairs of molecules in clusters, crystals and frames, and how often each occurs."""
+
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from itertools import product
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from ase import Atoms
+
+from d3gp.common.errors import InputError, warn
+from d3gp.common.limits import MAX_POOL, require_at_most
+from d3gp.structures import bonds
+from d3gp.structures.dimer import Dimer, Molecule, distances_between
+from d3gp.structures.frame import Frame
+from d3gp.structures.molecules import Molecules, molecules_of
+from d3gp.structures.neighbours import close_molecules
+from d3gp.structures.read import read_each, structure_files
+from d3gp.structures.xyz import frame_text
+
+DEFAULT_CUTOFF = 6.0  # Å between the closest atoms
+MAX_CUTOFF = 20.0
+_SAME_DISTANCE = 0.005  # Å; above the rounding of a PDB file, and far below what changes a correction
+_BIN = 8 * _SAME_DISTANCE
+_X_RAY_HYDROGEN = 0.93  # of a single bond
+
+
+@dataclass(frozen=True)
+class Structure:
+    """`counts` tells, by the id of each distinct dimer, how often it occurs in the cluster or in one cell."""
+
+    id: str
+    molecules: int
+    counts: Counter[str]
+
+
+@dataclass(frozen=True)
+class PairSet:
+    """Structures share a dimer where they have it in common."""
+
+    dimers: dict[str, Dimer] = field(default_factory=dict)
+    structures: dict[str, Structure] = field(default_factory=dict)
+
+    def xyz_text(self) -> str:
+        """With `count`, and a `weight` such that the weighted sum is per molecule, averaged over the structures."""
+        counts: Counter[str] = Counter()
+        weights = dict.fromkeys(self.dimers, 0.0)
+        for structure in self.structures.values():
+            counts.update(structure.counts)
+            for id, count in structure.counts.items():
+                weights[id] += count / structure.molecules / len(self.structures)
+        return "".join(
+            frame_text(
+                dimer,
+                {
+                    "count": counts[id],
+                    "weight": f"{weights[id]:.8g}",
+                    "distance": f"{dimer.contact_distances.min():.3f}",
+                },
+            )
+            for id, dimer in self.dimers.items()
+        )
+
+
+def cut_pairs(path: str | Path, cutoff: float = DEFAULT_CUTOFF, prefix: str = "") -> PairSet:
+    """From a structure file or a folder of them. `prefix` goes before the ids of the dimers."""
+    if not 0 < cutoff <= MAX_CUTOFF:
+        raise InputError(f"the cutoff is {cutoff:g}; it must be above 0 and at most {MAX_CUTOFF:g} Å.")
+    cutter = _Cutter(cutoff, prefix)
+    if not read_each(structure_files(Path(path), cells=True), cutter.add):
+        raise InputError(f"{path}: found no structures. Give a CIF, POSCAR or XYZ file, or a folder of them.")
+    if not cutter.found.dimers:
+        raise InputError(f"{path}: no two molecules are within {cutoff:g} Å of each other. Raise the cutoff.")
+    return cutter.found
+
+
+class _Part(NamedTuple):
+    """A whole molecule. Its `kind` and `shape` are the same for any position, mirror image and order of atoms."""
+
+    molecule: Molecule
+    kind: tuple[int, int]
+    types: np.ndarray
+    shape: np.ndarray
+
+    @classmethod
+    def of(cls, molecule: Molecule, hashes: np.ndarray) -> "_Part":
+        types = np.unique(hashes, return_inverse=True)[1]
+        shape = _sorted_within_types(distances_between(molecule.positions, molecule.positions), types, types)
+        return cls(molecule, (int(hashes.sum()), molecule.charge), types, shape)
+
+
+class _Cutter:
+    def __init__(self, cutoff: float, prefix: str) -> None:
+        self.cutoff, self.prefix, self.found = cutoff, prefix, PairSet()
+        self._bins: dict[tuple, list[tuple[str, _Part, _Part, np.ndarray]]] = {}
+
+    def add(self, frame: Frame, name: str) -> Structure:
+        atoms, molecules = _molecules_in(frame)
+        whole, hashes = molecules.whole_positions(atoms), bonds.atom_types(atoms.numbers, molecules.bonds)
+        _check_hydrogen_lengths(atoms.numbers, whole, molecules.bonds)
+        pairs = close_molecules(molecules, atoms, self.cutoff)
+        parts = [
+            _Part.of(Molecule(atoms.numbers[own], whole[own], charge), hashes[own])
+            for own, charge in zip(molecules.members, molecules.charges.tolist(), strict=True)
+        ]
+        structure = Structure(self._unused(frame.keys.get("id") or name), len(molecules), Counter())
+        known = len(self.found.dimers)
+        for pair in np.argsort(pairs.distances.round(6), kind="stable"):
+            a, b = parts[pairs.first[pair]], parts[pairs.second[pair]]
+            moved = replace(b.molecule, positions=b.molecule.positions + pairs.shifts[pair] @ atoms.cell.array)
+            new_id = f"{self.prefix}{structure.id}_p{len(self.found.dimers) - known + 1}"
+            id = self._equivalent(a, b, distances_between(a.molecule.positions, moved.positions), new_id)
+            if id == new_id:
+                remedy = "Lower the cutoff, or keep fewer frames."
+                require_at_most(len(self.found.dimers) + 1, MAX_POOL, "or more distinct pairs", remedy)
+                self.found.dimers[id] = Dimer.of(id, a.molecule, moved)
+            structure.counts[id] += 1
+        self.found.structures[structure.id] = structure
+        return structure
+
+    def _unused(self, id: str) -> str:
+        """The frames of a trajectory often inherit one id."""
+        while id in self.found.structures:
+            id = f"{id}_{len(self.found.structures) + 1}"
+        return id
+
+    def _equivalent(self, a: _Part, b: _Part, distances: np.ndarray, new_id: str) -> str:
+        """The id of a known pair with the same distances between like atoms. Otherwise this one becomes known."""
+        if b.kind < a.kind:
+            a, b, distances = b, a, distances.T
+        between = _sorted_within_types(distances, a.types, b.types)
+        measures = [float(measure) for measure in (between.min(), between.mean(), between.max())]
+        nearby = product(*(sorted({(x - _SAME_DISTANCE) // _BIN, (x + _SAME_DISTANCE) // _BIN}) for x in measures))
+        candidates = [known for place in nearby for known in self._bins.get((a.kind, b.kind, *place), [])]
+        ways = [(a, b, between)]
+        if candidates and a.kind == b.kind:
+            ways.append((b, a, _sorted_within_types(distances.T, b.types, a.types)))
+        for (id, known_a, known_b, known), (first, second, own) in product(candidates, ways):
+            if _alike(known, own) and _alike(known_a.shape, first.shape) and _alike(known_b.shape, second.shape):
+                return id
+        self._bins.setdefault((a.kind, b.kind, *(x // _BIN for x in measures)), []).append((new_id, a, b, between))
+        return new_id
+
+
+def _alike(first: np.ndarray, second: np.ndarray) -> bool:
+    return bool(np.abs(first - second).max() < _SAME_DISTANCE)
+
+
+def _sorted_within_types(distances: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    flat = distances.ravel()
+    return flat[np.lexsort((flat, (rows[:, None] * len(columns) + columns).ravel()))].astype(np.float32)
+
+
+def _molecules_in(frame: Frame) -> tuple[Atoms, Molecules]:
+    atoms, stated = Atoms(frame.numbers, frame.positions), frame.stated()
+    if frame.cell is not None:
+        atoms.cell, atoms.pbc = frame.cell, frame.pbc
+    if frame.fragments > 2:  # only a dimer takes all but the first as one monomer
+        stated = replace(stated, in_a=None, total=stated.known_total, charge_a=None, charge_b=None)
+    return atoms, molecules_of(atoms, stated)
+
+
+def _check_hydrogen_lengths(numbers: np.ndarray, positions: np.ndarray, pairs: np.ndarray) -> None:
+    elements = np.sort(numbers[pairs], axis=1)
+    pairs = pairs[(elements[:, 0] == 1) & np.isin(elements[:, 1], (6, 7, 8))]
+    lengths = np.linalg.norm(positions[pairs[:, 0]] - positions[pairs[:, 1]], axis=1)
+    if len(pairs) and bonds.stretches(numbers, pairs, lengths).mean() < _X_RAY_HYDROGEN:
+        warn(
+            "the bonds to hydrogen are about 0.1 Å too short, as X-ray diffraction gives them. "
+            "Relax the hydrogens first, or the energies will be those of distorted molecules."
+        )
