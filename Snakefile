@@ -2,11 +2,14 @@ from snakemake.utils import min_version
 
 from d3gp.common.errors import plain_messages
 from d3gp.study import launch
+from d3gp.study import run as runs
 
-min_version("9.21.1")
+min_version("9.27")
 
 
 include: "rules/common.smk"
+include: "rules/slurm.smk"
+include: "rules/terminal.smk"
 include: "rules/dimers.smk"
 include: "rules/qm.smk"
 include: "rules/refit.smk"
@@ -15,7 +18,7 @@ include: "rules/report.smk"
 
 
 rule all:
-    """Run the study: a model, predictions and a report. Other targets: plan, figures, export, download."""
+    """Run the study: a model, predictions and a report. Other targets: pool, plan, figures, export, download."""
     input:
         report=rules.report.output.page,
         loop=last_ticket,
@@ -30,8 +33,13 @@ rule default:
 
 onstart:
     with plain_messages():
-        launch.begin(STUDY)
+        runs.begin(STUDY, PARALLELISM)
+        TERMINAL.begin()
+
+
+onsuccess:
+    TERMINAL.succeed()
 
 
 onerror:
-    launch.explain_halt(STUDY)
+    TERMINAL.fail(log)

@@ -1,20 +1,30 @@
 import os
 import sys
 import time
+from pathlib import Path
 
 from d3gp.report.catalogue import FIGURES
+from d3gp.study.attempts import Attempt
 
 ENVIRONMENT = "../envs/environment.yaml"  # used only with --sdm conda
 
 # On a cluster, --jobs limits the jobs; elsewhere, --cores limits the cores.
 ON_CLUSTER = workflow.resource_settings.nodes not in (None, sys.maxsize)
 WIDTH = (workflow.resource_settings.nodes if ON_CLUSTER else workflow.resource_settings.cores) or os.cpu_count()
+PARALLELISM = runs.Parallelism(WIDTH, ON_CLUSTER)
+
+# The Snakemake inside a cluster job must not retry: it would do so in the allocation that was too small.
+# The main one has no limit of its own, since jobs count the attempts of each single point and give up on it.
+RETRIES = sys.maxsize if workflow.is_main_process else 0
 
 with plain_messages():
     STUDY = launch.open_study(workflow.config_settings.configfiles, workflow.config_settings.config)
     RESULTS, WORK, LEG, LOGS = STUDY.results, STUDY.work, STUDY.leg, STUDY.results / "logs"
+    PREVIEW = launch.Preview(STUDY)
     if workflow.is_main_process:
-        launch.preflight(STUDY, workflow.output_settings.dryrun, WIDTH, ON_CLUSTER)
+        PREVIEW.check(again=workflow.output_settings.dryrun)
+        if workflow.output_settings.dryrun:
+            print(PREVIEW.budget(PARALLELISM), end="\n\n", flush=True)
 
 # Scripts get the validated config. The folders above are named by its hash, so no rule needs it as params.
 config.clear()
@@ -60,12 +70,19 @@ def up_to_date(target):
     return touch(LEG / f"{target}.done")
 
 
+def attempt_at(wildcards, number):
+    return Attempt(STUDY, Path(f"{wildcards.batch}.json"), int(wildcards.pack), number)
+
+
+def longest_first(wildcards):
+    return attempt_at(wildcards, 1).pack.seconds
+
+
 def requested(resource):
     def for_attempt(wildcards, attempt):
-        if attempt > 1 and STUDY.faults.halt_file.exists():
-            # A fault that hits every job: without retries, the next failure ends the run.
-            workflow.get_rule("single_point").restart_times = 0
-        cores = workflow.resource_settings.cores
-        return launch.request(STUDY, f"{wildcards.batch}.json", wildcards.key, attempt, cores)[resource]
+        this = attempt_at(wildcards, attempt)
+        if workflow.is_main_process and this.is_futile():
+            workflow.get_rule("single_point").restart_times = 0  # so the next failure ends the run
+        return this.request(workflow.resource_settings.cores)[resource]
 
     return for_attempt

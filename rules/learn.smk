@@ -1,7 +1,7 @@
 checkpoint bvs_round:
     """Fit, then stop or order the next batch. `step` counts from where the history stood when this leg began."""
     input:
-        pool=rules.pool.output.pool,
+        pool=STUDY.pool_file,
         features=rules.features.output.features,
         labels=previous_batch,
     output:
@@ -19,7 +19,7 @@ checkpoint bvs_round:
 
 rule results:
     input:
-        pool=rules.pool.output.pool,
+        pool=STUDY.pool_file,
         damping=rules.refit.output.damping,
         features=rules.features.output.features,
         ticket=last_ticket,
@@ -42,7 +42,7 @@ rule results:
 checkpoint whole_pool:
     """With `label_pool`, order all that the loop left unlabelled."""
     input:
-        pool=rules.pool.output.pool,
+        pool=STUDY.pool_file,
         ticket=last_ticket,
     output:
         ticket=LEG / "whole_pool.json",
@@ -58,7 +58,7 @@ checkpoint whole_pool:
 rule export:
     """The study's labels, in the form of the folders in data/."""
     input:
-        pool=rules.pool.output.pool,
+        pool=STUDY.pool_file,
         labels=labels_to_export,
     output:
         data=directory(RESULTS / "export"),

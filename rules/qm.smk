@@ -1,14 +1,15 @@
 rule single_point:
-    """The only rule that goes to a cluster. Its result goes to the store; the output only says so."""
+    """One pack of single points: the only rule that goes to a cluster. Results go to the store; the output says so."""
     input:
         ticket="{batch}.json",
     output:
-        settled="{batch}/{key}.done",
+        settled="{batch}/{pack}.done",
     log:
-        "{batch}/{key}.log",
+        "{batch}/{pack}.log",
     wildcard_constraints:
-        key="[0-9a-f]{32}",
-    retries: STUDY.config.jobs.attempts
+        pack=r"\d+",
+    priority: longest_first
+    retries: RETRIES
     conda:
         ENVIRONMENT
     threads: requested("threads")
@@ -26,7 +27,7 @@ rule single_point:
         modules=launch.module_commands(STUDY),
         python=sys.executable,
     shell:
-        "{params.modules}{params.python:q} -m d3gp.qm.job {input.ticket:q} {wildcards.key}"
+        "{params.modules}{params.python:q} -m d3gp.qm.job {input.ticket:q} {wildcards.pack}"
         " --attempt {resources.attempt} --threads {threads} --memory-mb {resources.mem_mb} 2>&1 | tee {log:q} >&2"
         " && touch {output.settled:q}"
 
@@ -41,8 +42,6 @@ rule plan:
     conda:
         ENVIRONMENT
     params:
-        width=WIDTH,
-        on_cluster=ON_CLUSTER,
         asked_at=time.time(),  # the store changes behind Snakemake's back, so a plan is never up to date
     script:
         "../scripts/plan.py"

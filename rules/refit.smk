@@ -1,7 +1,7 @@
 checkpoint first_batch:
     """Order the dimers for the refit, the first training set and the validation."""
     input:
-        pool=rules.pool.output.pool,
+        pool=STUDY.pool_file,
     output:
         ticket=LEG / "first.json",
     log:
@@ -15,7 +15,7 @@ checkpoint first_batch:
 
 rule refit:
     input:
-        pool=rules.pool.output.pool,
+        pool=STUDY.pool_file,
         labels=first_labels,
     output:
         damping=WORK / "damping.json",
@@ -30,7 +30,7 @@ rule refit:
 
 rule features:
     input:
-        pool=rules.pool.output.pool,
+        pool=STUDY.pool_file,
         damping=rules.refit.output.damping,
     output:
         features=directory(STUDY.features_folder),

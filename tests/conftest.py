@@ -5,6 +5,7 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.pop("D3GP_MIRROR", None)
 
 import shlex
+import shutil
 import sys
 
 import pytest
@@ -12,6 +13,9 @@ from helpers import ROOT, SHARED, StudyFolder
 from hypothesis import settings
 
 from d3gp.datasets.public_sets import PublicSet
+
+if not shutil.which("mpirun"):
+    os.environ["STAND_IN_NO_MPI"] = "1"
 
 settings.register_profile("quick", max_examples=25, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
@@ -51,6 +55,15 @@ def stand_in_orca(tmp_path_factory):
     program.write_text(f'#!/bin/sh\nexec {command} "$@"\n')
     program.chmod(0o755)
     return program
+
+
+@pytest.fixture
+def mpi_ranks(tmp_path, monkeypatch):
+    """Gives the rank and the allowed cores of each MPI process that the ORCA double has started."""
+    if "STAND_IN_NO_MPI" in os.environ:
+        pytest.skip("needs Open MPI's mpirun, which tests/system/install_slurm.sh installs")
+    monkeypatch.setenv("STAND_IN_RANKS", str(tmp_path / "ranks"))
+    return lambda: [line.split() for line in (tmp_path / "ranks").read_text().splitlines()]
 
 
 @pytest.fixture

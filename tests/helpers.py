@@ -69,7 +69,7 @@ def cheap_study(**changes):
 
 def stand_in_study(program, **changes):
     """A study whose engine is the test double for ORCA."""
-    levels = {"dft": {"engine": "orca"}, "reference": {"engine": "orca", "basis": "cc-pvtz"}}
+    levels = {"dft": {"engine": "orca"}, "reference": {"engine": "orca", "basis": "cc-pvdz"}}
     return cheap_study(**levels, site={"orca": str(program)}) | changes
 
 
@@ -117,6 +117,15 @@ class StudyFolder:
         """Text that occurs in the QM inputs of this dimer alone: the x of its fifth atom."""
         lines = next(self.path.glob("results/default/work/*/pool.xyz")).read_text().splitlines()
         return lines[next(n for n, line in enumerate(lines) if f"id={id} " in line) + 5].split()[1]
+
+    def starts(self, run="default"):
+        """How often each single point was begun."""
+        logs = self.path.glob(f"results/{run}/logs/single_points/*.log")
+        return {f"{path.stem}.json": path.read_text().count(" threads, ") for path in logs}
+
+    def set_aside(self):
+        notes = (json.loads(path.read_text()) for path in self.path.glob("results/default/failures/*.json"))
+        return {id for note in notes if note["final"] for id in note["dimers"]}
 
     def stored(self):
         """When each single point was written; a repeated calculation would change that."""

@@ -5,10 +5,17 @@ STAND_IN_CALLS     a file that gets one line for each real call
 STAND_IN_FAIL      inputs that contain this text do not converge
 STAND_IN_KILL      inputs that contain this text kill the job, as a time limit would
 STAND_IN_SLEEP     seconds that each real call takes
+STAND_IN_MAXCORE   the least %maxcore that suffices
+STAND_IN_RANKS     a file in which each MPI process notes the cores that it may use
+STAND_IN_NO_MPI    if set, a parallel input starts no mpirun
+
+Like ORCA, it answers `%pal nprocs N end` by starting `mpirun -np N` from the PATH, through the shell.
 """
 
 import math
 import os
+import re
+import shlex
 import signal
 import sys
 import time
@@ -22,6 +29,22 @@ def toy_energies(atoms, method, basis):
         return -len(atoms) + sum(0.4 * math.exp(-3 * r) for r in distances), 0.0
     attraction = sum((0.12 if "QZ" in basis else 0.11) / (r**6 + 400) for r in distances)
     return -len(atoms) + sum(0.5 * math.exp(-3 * r) for r in distances), -0.01 * len(atoms) - attraction
+
+
+def start_mpi(processes):
+    command = f"mpirun -np {processes} {shlex.join([sys.executable, '-S', __file__, '--rank'])}"
+    os.environ.update(OMPI_ALLOW_RUN_AS_ROOT="1", OMPI_ALLOW_RUN_AS_ROOT_CONFIRM="1")  # tests often run as root
+    sys.stdout.flush()
+    if os.system(command):
+        print(f"ORCA finished by error termination in GTOInt\nCalling Command: {command}")
+        sys.exit()
+
+
+def rank():
+    if ranks := os.environ.get("STAND_IN_RANKS"):
+        with Path(ranks).open("a") as handle:
+            cores = ",".join(map(str, sorted(os.sched_getaffinity(0))))
+            handle.write(f"{os.environ['OMPI_COMM_WORLD_RANK']}/{os.environ['OMPI_COMM_WORLD_SIZE']} {cores}\n")
 
 
 def main():
@@ -42,6 +65,11 @@ def main():
     if os.environ.get("STAND_IN_FAIL", "\0") in text:
         print("SCF NOT CONVERGED AFTER 125 CYCLES")
         sys.exit()
+    if int(re.search(r"%maxcore (\d+)", text)[1]) < int(os.environ.get("STAND_IN_MAXCORE", 0)):
+        print("Please increase MaxCore\nORCA finished by error termination in MDCI")
+        sys.exit()
+    if (parallel := re.search(r"%pal nprocs (\d+)", text)) and "STAND_IN_NO_MPI" not in os.environ:
+        start_mpi(parallel[1])
     time.sleep(float(os.environ.get("STAND_IN_SLEEP", 0)))
 
     rows = [line.split() for line in text[text.index("* xyz") :].splitlines()[1:-1]]
@@ -54,4 +82,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    rank() if sys.argv[1] == "--rank" else main()

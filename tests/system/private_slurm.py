@@ -1,13 +1,18 @@
-"""A one-node Slurm on loopback, with its own config, ports, key and folders. It writes nothing to /etc."""
+"""A one-node Slurm on loopback, with its own config, ports, key and folders. It writes nothing to /etc.
+
+To try a study by hand, as root: `python tests/system/private_slurm.py snakemake --profile slurm`.
+"""
 
 import os
 import shutil
 import socket
 import subprocess
+import sys
 import tempfile
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+sys.path.append(str(Path(__file__).parents[1]))  # when it is run by hand
 from helpers import BIN, wait_for
 
 CONFIG = """
@@ -37,6 +42,25 @@ ReturnToService=2
 NodeName={host} NodeAddr=127.0.0.1 CPUs=3 RealMemory=12000
 PartitionName=other Nodes=ALL Default=YES State=UP
 PartitionName=chemistry Nodes=ALL State=UP
+PartitionName=limited Nodes=ALL State=UP
+PartitionName=urgent Nodes=ALL State=UP PriorityTier=2
+PreemptType=preempt/partition_prio
+PreemptMode=CANCEL
+JobSubmitPlugins=lua
+"""
+
+# A limit of a QOS needs an accounting database. This makes the controller refuse as one does, with the same error.
+SUBMIT_LIMIT = """
+function slurm_job_submit(request)
+    for _, job in pairs(slurm.jobs) do
+        if request.partition == "limited" and job.partition == "limited" and job.job_state < 2 then
+            slurm.log_user("QOSMaxSubmitJobPerUserLimit")
+            return slurm.ESLURM_ACCOUNTING_POLICY
+        end
+    end
+    return slurm.SUCCESS
+end
+function slurm_job_modify() return slurm.SUCCESS end
 """
 
 
@@ -54,6 +78,7 @@ def private_slurm():
         folder.chmod(0o755)
         host, config = socket.gethostname().split(".")[0], folder / "slurm.conf"
         config.write_text(CONFIG.format(host=host, folder=folder, ports=(free_port(), free_port())))
+        (folder / "job_submit.lua").write_text(SUBMIT_LIMIT)
         # The executor plugin drops SLURM_CONF before it calls srun, so a wrapper puts it back.
         (folder / "bin").mkdir()
         (folder / "bin/srun").write_text(f'#!/bin/sh\nSLURM_CONF={config} exec {shutil.which("srun")} "$@"\n')
@@ -63,7 +88,9 @@ def private_slurm():
         settings = {"SLURM_CONF": str(config), "PATH": f"{folder}/bin:{BIN}:{os.environ['PATH']}:/usr/sbin"}
 
         def start(*command):
-            daemon = subprocess.Popen(command, env=os.environ | settings, stdout=subprocess.DEVNULL)
+            daemon = subprocess.Popen(
+                command, env=os.environ | settings, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+            )
             cleanup.callback(daemon.wait, 60)
             cleanup.callback(daemon.terminate)
 
@@ -84,9 +111,20 @@ def private_slurm():
         start("slurmctld", "-D", "-c")
         start("slurmd", "-D")
         wait_for(lambda: "idle" in ask(settings, "sinfo", "-h", "-o", "%t").split(), 60)
-        cleanup.callback(ask, settings, "scancel", "--user=root")
+        cleanup.callback(empty_the_queue, settings)
         yield settings
+
+
+def empty_the_queue(settings):
+    ask(settings, "scancel", "--user=root")
+    wait_for(lambda: not ask(settings, "squeue", "-h"), 90)
 
 
 def ask(settings, *command):
     return subprocess.run(command, env=os.environ | settings, capture_output=True, text=True).stdout
+
+
+if __name__ == "__main__":
+    with private_slurm() as environment:
+        print(f"To ask this Slurm: export SLURM_CONF={environment['SLURM_CONF']}", file=sys.stderr)
+        sys.exit(subprocess.call(sys.argv[1:], env=os.environ | environment))

@@ -1,12 +1,18 @@
+"""The real Snakefile on a real Slurm. The target `refit` ends a study after its first batch."""
+
 import os
+import signal
+from contextlib import contextmanager
 
 import pandas as pd
 import pytest
 import yaml
 from helpers import StudyFolder, cheap_study, stand_in_study, wait_for
-from private_slurm import ask, private_slurm
+from private_slurm import ask, empty_the_queue, private_slurm
 
 pytestmark = pytest.mark.slurm
+
+FIRST_BATCH = 18  # single points
 
 
 @pytest.fixture(scope="module")
@@ -16,64 +22,140 @@ def slurm():
         yield settings
 
 
+class Cluster:
+    """A study with the shipped profile, which only asks Slurm more often."""
+
+    def __init__(self, slurm, study):
+        self.slurm, self.study, self.said = slurm, study, study.path / "said"
+        profile = study.path / "profiles/slurm/profile.yaml"
+        quick = {"slurm-init-seconds-before-status-checks": 1, "seconds-between-status-checks": 1}
+        profile.write_text(yaml.safe_dump(yaml.safe_load(profile.read_text()) | quick))
+        (study.path / "config/site.yaml").write_text(f"partition: chemistry\nscratch: {study.path}/scratch\n")
+
+    def jobs(self, *fields):
+        """Those of this study, oldest first."""
+        listed = ask(self.slurm, "squeue", "-h", "--states=all", "--sort=i", "-o", "|".join(("%Z", *fields)))
+        return [
+            rest
+            for folder, *rest in (line.split("|") for line in listed.splitlines())
+            if folder == str(self.study.path)
+        ]
+
+    @contextmanager
+    def running(self, *targets, exit_code=0, **env):
+        with self.said.open("w") as said:
+            process = self.study.start(*targets, "--profile", "slurm", env=self.slurm | env, stdout=said)
+            try:
+                yield process
+                assert process.wait(300) == exit_code, self.said.read_text()[-5000:]
+            finally:
+                process.kill()
+
+    def run(self, *targets, **options):
+        with self.running(*targets, **options):
+            pass
+        return self.said.read_text()
+
+    def midway(self):
+        """Waits for the middle of a pack, and gives its job."""
+        wait_for(lambda: len(self.study.stored()) >= 4)
+        return self.jobs("%i")[-1][0]
+
+
 @pytest.fixture
-def on_cluster(study, tmp_path):
-    """The shipped profile, for a cluster that has no accounting and answers at once."""
-    profile = study.path / "profiles/slurm/profile.yaml"
-    quick = {
-        "slurm-status-command": "squeue",
-        "slurm-init-seconds-before-status-checks": 2,
-        "seconds-between-status-checks": 2,
-    }
-    profile.write_text(yaml.safe_dump(yaml.safe_load(profile.read_text()) | quick))
-    (study.path / "config/site.yaml").write_text(f"partition: chemistry\nscratch: {tmp_path}/scratch\n")
-    return study
+def cluster(slurm, study):
+    yield Cluster(slurm, study)
+    empty_the_queue(slurm)
 
 
-def jobs(slurm, fields, *filters):
-    return [
-        line.split() for line in ask(slurm, "squeue", "-h", "-o", fields, *(filters or ["--states=all"])).splitlines()
-    ]
-
-
-def test_a_study_survives_a_cancelled_job_and_matches_a_local_run(slurm, on_cluster, tmp_path):
-    local, config = (
-        StudyFolder.made_in(tmp_path / "local"),
-        cheap_study(learning={"initial": 3, "batch_size": 1}),
-    )
-    for folder in (local, on_cluster):
-        folder.configure(config)
-    with (tmp_path / "said").open("w") as said:
-        process = on_cluster.start("--profile", "slurm", env=slurm, stdout=said)
-        try:
-            ask(slurm, "scancel", cancelled := wait_for(lambda: jobs(slurm, "%i", "--states=running"))[0][0])
-            assert process.wait(900) == 0, (tmp_path / "said").read_text()[-5000:]
-        finally:
-            process.kill()
+def test_a_study_survives_a_cancelled_pack_and_matches_a_local_run(cluster, tmp_path):
+    local = StudyFolder.made_in(tmp_path / "local")
+    for folder in (local, cluster.study):
+        folder.configure(cheap_study(stop={"threshold": 0, "max_rounds": 1}))
+    with cluster.running():
+        ask(cluster.slurm, "scancel", cluster.midway())
     local.run()
-    assert on_cluster.training()["round"].max() == 2
-    pd.testing.assert_frame_equal(on_cluster.training(), local.training(), atol=2e-6)
-    submitted = {id: rest for id, *rest in jobs(slurm, "%i %T %P %m %l %k")}
-    assert submitted[cancelled][0] == "CANCELLED"
-    assert len(submitted) == 5 * 6 + 1  # single points alone, and one of them twice
-    assert {(partition, comment[:17]) for _, partition, _, _, comment in submitted.values()} == {
-        ("chemistry", "rule_single_point")
-    }
-    first, retry = (job for job in submitted.values() if job[4] == submitted[cancelled][4])
-    assert (int(retry[2][:-1]), int(retry[3][:2])) == (2 * int(first[2][:-1]), 2 * int(first[3][:2]))
-    assert (tmp_path / "scratch").is_dir()
+    pd.testing.assert_frame_equal(cluster.study.training(), local.training(), atol=2e-6)
+    assert len(cluster.study.stored()) == 30
+    assert sum(cluster.study.starts().values()) <= 31
+    assert cluster.jobs("%T", "%P") == [[state, "chemistry"] for state in ("CANCELLED", "COMPLETED", "COMPLETED")]
+    assert (cluster.study.path / "scratch").is_dir()
 
 
-def test_parallel_orca_gets_tasks_and_a_killed_dimer_is_set_aside(slurm, on_cluster, stand_in_orca):
-    settings = {
-        "jobs": {"attempts": 1, "reference": {"threads": 2}},
-        "learning": {"initial": 4},
-        "stop": {"max_rounds": 0},
-    }
-    on_cluster.configure(stand_in_study(stand_in_orca, counterpoise=False, **settings))
-    doomed = on_cluster.first_ids()[0]
-    arguments = "--profile", "slurm", "--configfile", "config/config.yaml", "all"
-    on_cluster.run(*arguments, env=slurm | {"STAND_IN_KILL": on_cluster.coordinate_of(doomed)})
-    assert on_cluster.table("set_aside")["id"].tolist() == [doomed]
-    assert any("nprocs 2" in path.read_text() for path in on_cluster.path.glob("store/outputs/*/*/run1.inp"))
-    assert "NumTasks=2 CPUs/Task=1" in ask(slurm, "scontrol", "show", "job")
+def test_a_study_killed_in_the_middle_of_a_pack_loses_and_repeats_nothing(cluster, stand_in_orca):
+    cluster.study.configure(stand_in_study(stand_in_orca, jobs={"attempts": 1}))
+    with cluster.running("refit", exit_code=-signal.SIGKILL, STAND_IN_SLEEP="0.5") as snakemake:
+        job = cluster.midway()
+        snakemake.kill()
+        ask(cluster.slurm, "scancel", "--signal=KILL", job)
+        empty_the_queue(cluster.slurm)
+    finished = cluster.study.stored()
+    assert len(finished) < FIRST_BATCH
+    cluster.run("refit")
+    assert finished.items() <= cluster.study.stored().items()
+    assert len(cluster.study.stored()) == FIRST_BATCH
+    assert {cluster.study.starts()[name] for name in finished} == {1}
+
+
+def test_parallel_orca_starts_its_processes(cluster, stand_in_orca, mpi_ranks):
+    cluster.study.configure(stand_in_study(stand_in_orca, jobs={"attempts": 1, "reference": {"threads": 2}}))
+    cluster.run("refit")
+    assert len(cluster.study.stored()) == FIRST_BATCH
+    # Helium by itself has one pair of electrons, and so one process.
+    assert sorted(rank for rank, _ in mpi_ranks()) == ["0/2"] * 6 + ["1/2"] * 6
+    assert "NumTasks=2 CPUs/Task=1" in ask(cluster.slurm, "scontrol", "show", "job")
+
+
+def test_a_retry_is_a_new_and_larger_job(cluster, stand_in_orca):
+    size = {"memory_mb": 2000, "minutes": 20}
+    cluster.study.configure(stand_in_study(stand_in_orca, jobs={"dft": size, "reference": size}))
+    cluster.run("refit", STAND_IN_MAXCORE="2500")
+    assert cluster.jobs("%T", "%m", "%l") == [["FAILED", "2000M", "20:00"], ["COMPLETED", "4000M", "40:00"]]
+    assert len(cluster.study.stored()) == FIRST_BATCH
+
+
+def test_a_dimer_that_kills_its_jobs_is_set_aside_although_no_node_is_larger(cluster, stand_in_orca):
+    size = {"memory_mb": 8000}
+    cluster.study.configure(stand_in_study(stand_in_orca, jobs={"attempts": 2, "dft": size, "reference": size}))
+    doomed = cluster.study.first_ids()[0]
+    cluster.run("refit", STAND_IN_KILL=cluster.study.coordinate_of(doomed))
+    assert cluster.study.set_aside() == {doomed}
+    assert len(cluster.study.stored()) >= FIRST_BATCH - 6
+    assert cluster.jobs("%T", "%m") == [["FAILED", "8000M"], ["FAILED", "8000M"], ["COMPLETED", "8000M"]]
+
+
+def test_a_full_queue_is_waited_for(cluster, stand_in_orca):
+    site = {"orca": str(stand_in_orca), "partition": "limited", "account": "my-allocation"}
+    cluster.study.configure(stand_in_study(stand_in_orca, site=site, jobs={"attempts": 1, "dft": {"minutes": 30}}))
+    said = cluster.run("refit")
+    assert "QOSMaxSubmitJobPerUserLimit" in said
+    assert len(cluster.study.stored()) == FIRST_BATCH
+    assert cluster.jobs("%T", "%a") == [["COMPLETED", "my-allocation"]] * 2
+
+
+def test_a_job_that_can_never_run_stops_the_study_and_blames_no_dimer(cluster, stand_in_orca):
+    cluster.study.configure(stand_in_study(stand_in_orca, site={"partition": "nonesuch"}))
+    said = cluster.run("refit", exit_code=1)
+    assert "invalid partition" in said
+    assert "config/site.yaml" in said
+    assert not cluster.study.set_aside()
+
+
+def test_a_preempted_job_is_submitted_again_at_no_attempt(cluster, stand_in_orca):
+    cluster.study.configure(stand_in_study(stand_in_orca, jobs={"attempts": 1}))
+    with cluster.running("refit", STAND_IN_SLEEP="0.7"):
+        cluster.midway()
+        ask(cluster.slurm, "sbatch", "--partition=urgent", "--ntasks=3", "--mem=10", "-o", os.devnull, "--wrap=true")
+    (first, memory), (second, memory_again) = cluster.jobs("%T", "%m")
+    assert (first, second, memory) == ("PREEMPTED", "COMPLETED", memory_again)
+    assert len(cluster.study.stored()) == FIRST_BATCH
+
+
+def test_no_account_is_guessed(cluster, stand_in_orca, tmp_path):
+    """This Slurm keeps no accounts, so doubles of its two commands name one that the user once ran under."""
+    for command in ("sacct", "sacctmgr"):
+        (tmp_path / command).write_text('#!/bin/sh\ncase "$*" in *ccount%*) echo someone-elses;; *) exit 1;; esac\n')
+        (tmp_path / command).chmod(0o755)
+    cluster.study.configure(stand_in_study(stand_in_orca))
+    cluster.run("refit", PATH=f"{tmp_path}:{cluster.slurm['PATH']}")
+    assert cluster.jobs("%T", "%a") == [["COMPLETED", "(null)"]]

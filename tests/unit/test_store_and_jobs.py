@@ -1,24 +1,32 @@
 import errno
 import json
-from concurrent.futures import ProcessPoolExecutor
-from dataclasses import replace
-from multiprocessing import get_context
+import os
+import signal
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict, replace
+from pathlib import Path
 
+import numpy as np
 import pytest
 from helpers import WATER_DIMER, stand_in_study
 
 from d3gp import D3GPWarning, InputError
 from d3gp.config.schema import Config
-from d3gp.qm import scaling
+from d3gp.qm import memory, orca_engine, scaling
 from d3gp.qm.cost import CostModel
 from d3gp.qm.job import Job
-from d3gp.qm.single_point import Energies, Level, SetupError, SinglePoint
+from d3gp.qm.journal import Entry, Journals
+from d3gp.qm.single_point import Energies, Level, Machine, SetupError, SinglePoint
 from d3gp.qm.store import Record, Store
-from d3gp.study import launch
+from d3gp.study.attempts import Attempt
 from d3gp.study.labels import look_up
 from d3gp.study.preparation import ticket_for
+from d3gp.study.run import Parallelism, Run
 from d3gp.study.study import Study
 
+DFT_SETTINGS = {"density_fitting": False, "grid": 3, "keywords": []}
 POINT = SinglePoint(
     Level("pyscf", "mp2", "cc-pvdz", {"frozen_core": True}),
     (("He", 0.0, 0.0, 0.0),),
@@ -53,73 +61,160 @@ def test_a_half_written_record_counts_as_absent_and_a_newer_one_is_refused(tmp_p
 def small(tmp_path, monkeypatch, stand_in_orca):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("STAND_IN_CALLS", str(tmp_path / "calls"))
-    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "PYSCF_TMPDIR"):  # a job sets them
-        monkeypatch.setenv(name, "1")
+    monkeypatch.setenv("PYSCF_TMPDIR", str(tmp_path))  # a job sets it
     site = {"orca": str(stand_in_orca), "scratch": str(tmp_path / "scratch")}
     return Study(Config(**stand_in_study(stand_in_orca, site=site, jobs={"attempts": 2})))
 
 
-def first_job(study, dimers=(WATER_DIMER,)):
+TICKET = Path("ticket.json")
+
+
+def shifted(count):
+    return [replace(WATER_DIMER, id=str(n), positions=WATER_DIMER.positions + n) for n in range(count)]
+
+
+def with_jobs(study, **jobs):
+    return Study(Config(**study.config.model_dump() | {"jobs": jobs}))
+
+
+def order(study, dimers=(WATER_DIMER,)):
     ticket = ticket_for(study, dimers)
-    return Job(ticket, next(iter(ticket.orders)))
+    ticket.save(TICKET)
+    return ticket
 
 
-def calls(tmp_path):
-    return len((tmp_path / "calls").read_text().split())
+def settle(attempt=1, pack=0):
+    return Job(TICKET, pack, attempt, 1, 4000).settle()
+
+
+def in_own_process(attempt):
+    options = ["--attempt", str(attempt), "--threads", "1", "--memory-mb", "4000"]
+    return subprocess.run([sys.executable, "-m", "d3gp.qm.job", TICKET, "0", *options]).returncode
+
+
+def text_of(dimer):
+    """What stands in the inputs of this one of the shifted dimers alone."""
+    return f"{dimer.positions[3, 0]:.8f}"
+
+
+def calls():
+    return len(Path("calls").read_text().split())
 
 
 def test_a_full_disk_loses_no_finished_result(small, tmp_path, monkeypatch):
     def full(*_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    job = first_job(small)
+    key = order(small).packs[0].keys[0]
     with monkeypatch.context() as patched, pytest.raises(OSError, match="No space"):
         patched.setattr(Store, "put", full)
-        job.settle(1, 1, 1000)
-    (small.store.archive(job.key) / "run1.out").unlink()  # as with PySCF, which leaves no output to read again
-    assert job.settle(1, 1, 1000)
-    assert small.store.get(job.key).energies.scf < 0
-    assert calls(tmp_path) == 1
+        settle()
+    (small.store.archive(key) / "run1.out").unlink()  # as with PySCF, which leaves no output to read again
+    assert settle()
+    assert small.store.get(key).energies.scf < 0
+    assert calls() == 6
     assert not list((tmp_path / "scratch").glob("d3gp-*/job.inp"))
 
 
-def test_two_processes_compute_a_shared_single_point_once(small, tmp_path, monkeypatch):
-    monkeypatch.setenv("STAND_IN_SLEEP", "1")
-    job = first_job(small)
-    with ProcessPoolExecutor(2, get_context("spawn")) as workers:
-        assert all(future.result() for future in [workers.submit(job.settle, 1, 1, 1000) for _ in range(2)])
-    assert calls(tmp_path) == 1
+def test_two_processes_compute_each_shared_single_point_once(small, monkeypatch):
+    monkeypatch.setenv("STAND_IN_SLEEP", "0.2")
+    order(small)
+    with ThreadPoolExecutor(2) as threads:
+        assert list(threads.map(in_own_process, [1, 1])) == [0, 0]
+    assert calls() == 6
 
 
-def test_a_dimer_is_set_aside_after_its_last_attempt_and_costs_no_more(small, tmp_path, monkeypatch):
+def test_a_failing_dimer_is_set_aside_after_its_last_attempt_and_spares_its_pack(small, monkeypatch):
+    dimers = shifted(3)
+    monkeypatch.setenv("STAND_IN_FAIL", text_of(dimers[0]))
+    order(small, dimers)
+    assert not settle(1)
+    labels = look_up(small, dimers)
+    assert (list(labels.waiting), list(labels.labelled)) == (["0"], ["1", "2"])
+    assert settle(2)
+    assert "NOT CONVERGED" in look_up(small, dimers).set_aside["0"].cause
+    assert calls() == 18 + 1  # once one has failed for good, the rest of the dimer is not tried again
+    assert "0" in look_up(Study(small.config.model_copy(update={"retry": 1})), dimers).waiting
+
+
+def test_a_dimer_that_kills_its_job_costs_the_others_no_attempt(small, monkeypatch):
+    dimers = shifted(3)
+    monkeypatch.setenv("STAND_IN_KILL", text_of(dimers[0]))
+    order(small, dimers)
+    assert [in_own_process(attempt) for attempt in (1, 2, 3)] == [-signal.SIGKILL, -signal.SIGKILL, 0]
+    labels = look_up(small, dimers)
+    assert "killed" in labels.set_aside["0"].cause
+    assert (list(labels.labelled), calls()) == (["1", "2"], 12 + 2)
+
+
+def test_a_job_that_starts_over_as_the_same_attempt_blames_nothing(small, monkeypatch):
+    order(with_jobs(small, attempts=1))
+    with monkeypatch.context() as preempted:
+        preempted.setenv("STAND_IN_KILL", "PBE")
+        assert in_own_process(1) == -signal.SIGKILL
+    assert settle(1)
+    assert "w2" in look_up(small, [WATER_DIMER]).labelled
+
+
+def test_a_job_that_is_done_helps_the_others_once_all_have_started(small):
+    dimers = shifted(4)
+    Run.path(small.results).parent.mkdir(parents=True)
+    Run.path(small.results).write_text(json.dumps({"format": 1} | asdict(Run({}, Parallelism(2), ""))))
+    assert len(order(small, dimers).packs) == 2
+    assert settle(pack=0)
+    assert calls() == 12
+    Journals(small.results).of(TICKET, 1).write(Entry())
+    assert settle(pack=0)
+    assert (calls(), len(look_up(small, dimers).labelled)) == (24, 4)
+
+
+def test_a_level_that_never_works_is_a_fault_of_the_setup_unless_it_lacks_memory(small, monkeypatch):
+    order(small, shifted(5))
+    with monkeypatch.context() as short:
+        short.setenv("STAND_IN_MAXCORE", "9000")
+        assert not settle()
+    small.faults.start_afresh()
     monkeypatch.setenv("STAND_IN_FAIL", "PBE")
-    job = first_job(small)
-    assert not job.settle(1, 1, 1000)
-    assert "w2" in look_up(small, [WATER_DIMER]).waiting
-    assert job.settle(2, 1, 1000)
-    assert "NOT CONVERGED" in look_up(small, [WATER_DIMER]).set_aside["w2"].cause
-    assert Job(job.ticket, list(job.ticket.orders)[-1]).settle(1, 1, 1000)
-    assert calls(tmp_path) == 2
-    assert "w2" in look_up(Study(small.config.model_copy(update={"retry": 1})), [WATER_DIMER]).waiting
-
-
-def test_a_level_that_never_works_is_a_fault_of_the_setup(small, monkeypatch):
-    monkeypatch.setenv("STAND_IN_FAIL", "PBE")
-    ticket = ticket_for(small, [replace(WATER_DIMER, id=str(n), positions=WATER_DIMER.positions + n) for n in range(5)])
-    *some, last = (Job(ticket, key) for key in list(ticket.orders)[::6])
-    assert not any(job.settle(1, 1, 1000) for job in some)
     with pytest.raises(SetupError, match="5 dimers and worked for none"):
-        last.settle(1, 1, 1000)
+        settle()
 
 
-def test_a_retry_asks_for_more_and_orca_gets_tasks(small, tmp_path):
-    jobs = {"dft": {"threads": 4, "memory_mb": 3000, "minutes": 30}, "max_memory_mb": 10000}
-    study = Study(Config(**small.config.model_dump() | {"jobs": jobs}))
-    job = first_job(study)
-    job.ticket.save(tmp_path / "t.json")
-    asked = [launch.request(study, tmp_path / "t.json", job.key, attempt, None) for attempt in (1, 2, 3)]
-    assert [(a["memory_mb"], a["minutes"]) for a in asked] == [(3000, 30), (6000, 60), (10000, 120)]
+def test_a_retry_asks_for_more_and_orca_gets_tasks(small):
+    size = {"threads": 4, "memory_mb": 3000, "minutes": 30}
+    study = with_jobs(small, dft=size, reference=size, max_memory_mb=10000)
+    order(study)
+    asked = [Attempt(study, TICKET, 0, number).request(None) for number in (1, 2, 3, 4)]
+    assert [(a["memory_mb"], a["minutes"]) for a in asked] == [(3000, 30), (6000, 60), (10000, 120), (10000, 120)]
     assert (asked[0]["tasks"], asked[0]["cpus_per_task"]) == (4, 1)
+    Attempt(study, TICKET, 0, 3).refused("Requested node configuration is not available")
+    assert Attempt(study, TICKET, 0, 4).request(None) == asked[1]
+    assert not study.faults.halt_file.exists()
+
+
+def test_a_job_that_never_gets_to_its_work_stops_the_study(small):
+    order(small)
+    assert [Attempt(small, TICKET, 0, number).is_futile() for number in (2, 4, 5)] == [False, False, True]
+    assert "before it began" in small.faults.halt_file.read_text()
+
+
+def test_mpi_starts_inside_a_slurm_job_and_binds_to_no_core(stand_in_orca, mpi_ranks, tmp_path, monkeypatch):
+    monkeypatch.setenv("SLURM_JOBID", "7")  # all that Snakemake leaves of Slurm's variables
+    point = SinglePoint(Level("orca", "pbe", "def2-svp", DFT_SETTINGS), (("Ar", 0.0, 0.0, 0.0),))
+    more_than_cores = os.cpu_count() + 1
+    for processes in (2, min(more_than_cores, 9)):
+        orca_engine.run(point, Machine(processes, 4000, tmp_path, tmp_path / "kept", str(stand_in_orca)))
+    everywhere = ",".join(map(str, sorted(os.sched_getaffinity(0))))
+    assert [cores for _, cores in mpi_ranks()] == [everywhere] * (2 + min(more_than_cores, 9))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux can forget a peak")
+def test_a_large_calculation_does_not_count_for_the_memory_of_the_next():
+    memory.reset()
+    before = memory.peak_mb()
+    np.ones(20_000_000).sum()
+    assert memory.peak_mb() > before + 100
+    memory.reset()
+    assert memory.peak_mb() < before + 50
 
 
 def test_the_cost_model_learns_the_speed_of_the_machine_for_like_methods_only():

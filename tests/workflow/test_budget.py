@@ -32,6 +32,7 @@ def test_the_plan_adds_up(study):
         plan.loc["whole pool", "core_hours"].iloc[:2].sum(), abs=1e-5
     )
     assert totals.at["whole pool", "wall_hours"] == pytest.approx(totals.at["whole pool", "core_hours"] / 2, abs=1e-5)
+    assert totals["jobs"].to_dict() == {"fixed part": 2, "each round": 2, "worst case": 6, "whole pool": 2}
     assert not study.stored()
 
 

@@ -37,7 +37,7 @@ def test_a_fault_of_every_job_stops_the_study_at_once(study, stand_in_orca, chan
     said = study.run(fails=True)
     assert message in said
     assert "Traceback" not in said
-    assert len(list(study.path.glob("results/default/work/*/legs/*/first/*.log"))) < 20  # of 60 jobs
+    assert sum(study.starts().values()) <= 2  # one for each core, of 60
     assert not list(study.path.glob("results/default/failures/*"))
 
 

@@ -1,6 +1,7 @@
 """The real Snakefile on real, cheap quantum chemistry."""
 
 import os
+import re
 import signal
 import subprocess
 
@@ -10,7 +11,7 @@ from helpers import StudyFolder, cheap_study, wait_for
 from d3gp import Model
 from d3gp.study.reference_data import read_reference_data
 
-FIRST_JOBS, JOBS_PER_ROUND = 18, 12
+FIRST_POINTS, POINTS_PER_ROUND = 18, 12
 
 
 def test_a_killed_study_resumes_like_an_undisturbed_one(study, tmp_path):
@@ -23,24 +24,29 @@ def test_a_killed_study_resumes_like_an_undisturbed_one(study, tmp_path):
         "round 1",
         "round 2",
     ]
+    assert len(said.splitlines()) < 25
+    assert not re.search(r"[\x00-\x09\x0b-\x1f]", said)
+    assert said.index("fixed part") < said.index("round 0") < said.index("results/default/: report.html")
+    assert "rule single_point:" in next(calm.path.glob(".snakemake/log/*.log")).read_text()
     assert set(calm.table("predictions")["subset"]) == {"ROTA", "CONF"}
 
     process = study.start(start_new_session=True, stdout=subprocess.DEVNULL)
     try:
-        wait_for(lambda: len(study.stored()) >= FIRST_JOBS + 3)
+        wait_for(lambda: len(study.stored()) >= FIRST_POINTS + 3)
     finally:
         os.killpg(process.pid, signal.SIGKILL)
         process.wait()
     finished = study.stored()
-    assert len(finished) < FIRST_JOBS + JOBS_PER_ROUND
+    assert len(finished) < FIRST_POINTS + POINTS_PER_ROUND
     study.run()
     pd.testing.assert_frame_equal(study.training(), calm.training(), atol=2e-6)
     assert finished.items() <= study.stored().items()
+    assert {study.starts()[name] for name in finished} == {1}
     assert "Nothing to be done" in study.run()
 
     finished = study.stored()
-    assert len(finished) == FIRST_JOBS + 2 * JOBS_PER_ROUND
-    study.run("--forceall", "all", "export")
+    assert len(finished) == FIRST_POINTS + 2 * POINTS_PER_ROUND
+    assert "rule export:" in study.run("-p", "--forceall", "all", "export")
     assert study.stored() == finished
     pd.testing.assert_frame_equal(study.training(), calm.training(), atol=2e-6)
     results = study.path / "results/default"

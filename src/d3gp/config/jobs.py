@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, Field
 
-from d3gp.config.section import Count, Section, listed
+from d3gp.config.section import Count, NonNegative, Section, listed
 
 
 class JobResources(Section):
@@ -15,6 +15,7 @@ class JobResources(Section):
 
 class Jobs(Section):
     attempts: Annotated[int, Field(ge=1, le=10)] = 3
+    pack_minutes: NonNegative = 30
     max_threads: Count = 16
     max_memory_mb: Annotated[int, Field(ge=100)] | None = None
     max_minutes: Annotated[int, Field(ge=1)] | None = None

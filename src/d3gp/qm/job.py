@@ -1,133 +1,119 @@
-"""One Snakemake job: see that one single point of a ticket is in the store, or is set aside.
+"""One Snakemake job: see that each single point of one pack is in the store, or is set aside.
 
-Exit code 0 means settled, either way. Anything else asks Snakemake for another attempt.
+Exit code 0 means that all are settled, either way. Anything else asks Snakemake for another, larger job.
+Failures are counted for each single point, so one that fails or kills its job costs the others no attempt.
 """
 
 import argparse
 import os
 import signal
 import sys
-import tempfile
 import traceback
-from contextlib import redirect_stderr, redirect_stdout, suppress
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import groupby
 from pathlib import Path
 
-from d3gp.common.errors import InputError, say
-from d3gp.common.files import write_atomically
-from d3gp.qm.calculation import calculate
-from d3gp.qm.single_point import CalculationError, Machine, SetupError, SinglePoint
-from d3gp.qm.store import Record, Store, read_record
-from d3gp.qm.ticket import Failure, Faults, Ticket, read_ticket
+from d3gp.common.errors import say
+from d3gp.qm.journal import Entry, Journals
+from d3gp.qm.store import Store
+from d3gp.qm.task import SETUP_FAULTS, Task
+from d3gp.qm.ticket import read_ticket
 
-_KILLED = "the job was killed (time limit, memory limit, or cancelled)"
-_DIMERS_THAT_PROVE_A_FAULT = 5
+_KILLED = "the job was killed (time limit, memory limit, crash, or cancelled)"
 
 
 class Job:
-    def __init__(self, ticket: Ticket, key: str) -> None:
-        self.ticket, self.key, self.order = ticket, key, ticket.orders[key]
-        self.point = SinglePoint.from_dict(self.order.point)
-        self.store = Store(Path(ticket.store))
-        self.faults = Faults(Path(ticket.run_folder), ticket.retry)
-        self.scratch = Path(os.path.expandvars(ticket.scratch or tempfile.gettempdir())).expanduser().absolute()
-        # Where a result goes when the store cannot take it.
-        self.refuges = [folder / "d3gp-rescued" / f"{key}.json" for folder in (self.faults.run_folder, self.scratch)]
+    def __init__(self, ticket_file: Path, pack: int, attempt: int, threads: int, memory_mb: int) -> None:
+        self.ticket_file, self.number = ticket_file, pack
+        self.attempt, self.threads, self.memory_mb = attempt, threads, memory_mb
+        self.ticket = read_ticket(ticket_file)
+        self.pack, self.store = self.ticket.packs[pack], Store(Path(self.ticket.store))
+        self.journals = Journals(Path(self.ticket.run_folder))
+        self.journal = self.journals.of(ticket_file, pack)
 
-    def settle(self, attempt: int, threads: int, memory_mb: int) -> bool:
-        if self.faults.halt_file.exists():
+    def settle(self) -> bool:
+        if self.ticket.faults.halt_file.exists():  # what the last attempt left unfinished is not to blame
             return False
-        with self.store.claim(self.key):
-            if self.store.get(self.key) or self._store_rescued() or self._pointless():
+        self._note_the_killed()
+        keys = self._troubled_last(self.pack.keys)
+        with self.journal.heartbeat():
+            # What another process is computing can wait until there is nothing else to do.
+            unsettled = self._run(keys, wait=False)
+            self._run(self._keys_of_others(), wait=False)
+            unsettled = self._run(unsettled, wait=True)
+        return all(Task(self.ticket, key).is_settled() for key in unsettled)
+
+    def _run(self, keys: Iterable[str], wait: bool) -> list[str]:
+        """Returns those that are still not settled."""
+        return [key for key in keys if self.ticket.faults.halt_file.exists() or not self._try(key, wait)]
+
+    def _try(self, key: str, wait: bool) -> bool:
+        task = Task(self.ticket, key)
+        with self.store.claim(key, wait) as mine:
+            if not mine:
+                return False
+            if task.is_settled():
                 return True
-            if attempt > self.ticket.attempts:  # the last real attempt died without a word
-                self._note(_KILLED, final=True)
-                return True
-            try:
-                self._keep(self._calculate(threads, memory_mb))
-            except CalculationError as error:
-                self._note(str(error), final=attempt == self.ticket.attempts)
-                self._require_working_level(str(error))
-                return attempt == self.ticket.attempts
-        self.faults.path(self.key).unlink(missing_ok=True)
-        return True
+            if task.failed_attempts >= self.attempt:  # its next attempt is due a larger job than this
+                return False
+            self.journal.write(Entry(self.attempt, key))
+            task.run(self.threads, self.memory_mb)
+            self.journal.write(Entry(self.attempt))
+            return task.is_settled()
 
-    def _pointless(self) -> bool:
-        """Whether every dimer that needs this single point has been set aside."""
-        set_aside = {id for note in self.faults.notes().values() if note.final for id in note.dimers}
-        return set_aside.issuperset(self.order.dimers)
+    def _note_the_killed(self) -> None:
+        """A job that was preempted or requeued keeps its attempt's number, and its single point is not to blame."""
+        last = self.journal.read()
+        if last.running in self.ticket.orders and last.attempt < self.attempt:
+            task = Task(self.ticket, last.running)
+            with self.store.claim(task.key, wait=False) as mine:
+                if mine and not task.is_settled():
+                    task.note_failure(_KILLED)
+        self.journal.write(Entry(last.attempt))
 
-    def _calculate(self, threads: int, memory_mb: int) -> Record:
-        if "$" in str(self.scratch):
-            raise SetupError(f"the scratch folder {self.scratch} names a variable that is not set on this node.")
-        log = self.faults.log(self.key)
-        for folder in (self.scratch, log.parent):
-            folder.mkdir(parents=True, exist_ok=True)
-        with (
-            tempfile.TemporaryDirectory(prefix="d3gp-", dir=self.scratch, ignore_cleanup_errors=True) as scratch,
-            log.open("a", buffering=1, encoding="utf-8") as handle,
-            redirect_stdout(handle),
-            redirect_stderr(handle),
-        ):
-            print(f"{self.point.level} for {self.order.dimers}, {threads} threads, {memory_mb} MB")
-            # The numerical libraries read these once, when they are first imported.
-            os.environ.update({f"{name}_NUM_THREADS": str(threads) for name in ("OMP", "OPENBLAS", "MKL")})
-            os.environ["PYSCF_TMPDIR"] = scratch
-            machine = Machine(threads, memory_mb, Path(scratch), self.store.archive(self.key), self.ticket.orca)
-            try:
-                return calculate(self.point, machine)
-            except (CalculationError, SetupError, InputError, OSError, ImportError):
-                raise
-            except Exception as error:  # the engine crashed on this geometry
-                traceback.print_exc()
-                raise CalculationError(f"{type(error).__name__}: {error}") from None
+    def _troubled_last(self, keys: list[str]) -> list[str]:
+        """Dimers that may kill the job again go last, and in them first what failed, which may spare the rest."""
+        notes = self.ticket.faults.notes()
+        troubled = {id for note in notes.values() for id in note.dimers}
+        sound = [key for key in keys if not troubled.issuperset(self.ticket.orders[key].dimers)]
+        return sound + sorted(set(keys) - set(sound), key=lambda key: (key not in notes, keys.index(key)))
 
-    def _keep(self, record: Record) -> None:
-        try:
-            self.store.put(record)
-        except OSError:
-            for refuge in self.refuges:
-                with suppress(OSError):
-                    write_atomically(refuge, record.to_json())
-            say(f"the store cannot take this result; it belongs in {self.store.path(self.key)}:\n{record.to_json()}")
-            raise
-
-    def _store_rescued(self) -> bool:
-        record = next(filter(None, map(read_record, self.refuges)), None)
-        if record:
-            self.store.put(record)
-        return record is not None
-
-    def _note(self, cause: str, final: bool) -> None:
-        say(f"{self.point.level} for {', '.join(self.order.dimers[:3])} failed: {cause}")
-        log = str(self.faults.log(self.key))
-        failure = Failure(self.order.dimers, str(self.point.level), cause, log, self.ticket.retry, final)
-        self.faults.note(self.key, failure)
-
-    def _require_working_level(self, cause: str) -> None:
-        level = str(self.point.level)
-        failed = {note.dimers[0] for note in self.faults.notes().values() if note.level == level}
-        if level not in self.ticket.unproven_levels or len(failed) < _DIMERS_THAT_PROVE_A_FAULT:
+    def _keys_of_others(self) -> Iterator[str]:
+        """Forecasts err. So when no pack waits for a core, this job takes dimers from the ends of the others."""
+        packs, orders = self.ticket.packs, self.ticket.orders
+        if not self.ticket.one_machine or self.attempt > 1:
             return
-        alike = (key for key, order in self.ticket.orders.items() if order.point["level"] == self.order.point["level"])
-        if not any(self.store.path(key).exists() for key in alike):
-            raise SetupError(f"{level} has failed for {len(failed)} dimers and worked for none: {cause}")
+        for number, pack in enumerate(packs):
+            started = self.journals.of(self.ticket_file, number).path.exists()
+            if not started and not all(self.store.path(key).exists() for key in pack.keys):
+                return
+        for other in packs[self.number + 1 :] + packs[: self.number]:
+            if other.threads == self.pack.threads:
+                dimers = [list(keys) for _, keys in groupby(other.keys, lambda key: orders[key].dimers[0])]
+                yield from (key for keys in dimers[::-1] for key in keys if orders[key].memory_mb <= self.memory_mb)
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("ticket", type=Path)
-    parser.add_argument("key")
+    parser.add_argument("ticket_file", type=Path)
+    parser.add_argument("pack", type=int)
     for option in ("--attempt", "--threads", "--memory-mb"):
         parser.add_argument(option, type=int, required=True)
-    arguments = parser.parse_args()
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))  # so that scratch is cleared
-    job = Job(read_ticket(arguments.ticket), arguments.key)
+    job = Job(**vars(parser.parse_args()))
+    # The numerical libraries read these once, when they are first imported.
+    os.environ.update({f"{name}_NUM_THREADS": str(job.threads) for name in ("OMP", "OPENBLAS", "MKL")})
+    for ending in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(ending, lambda number, _: sys.exit(128 + number))  # so that scratch is cleared
     try:
-        return 0 if job.settle(arguments.attempt, arguments.threads, arguments.memory_mb) else 1
-    except (SetupError, InputError, OSError, ImportError) as error:
-        say(f"error: {error}")
+        return 0 if job.settle() else 1
+    except Exception as error:
+        if not isinstance(error, SETUP_FAULTS):
+            traceback.print_exc()
         with suppress(OSError):
-            job.faults.halt_file.write_text(f"{error}\n")
+            job.ticket.faults.halt(str(error))
+            return 1
+        say(f"error: {error}")
         return 1
 
 

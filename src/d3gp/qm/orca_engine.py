@@ -7,8 +7,9 @@ import subprocess
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
+from typing import IO
 
-from d3gp.qm import orca_output
+from d3gp.qm import memory, orca_output
 from d3gp.qm.electrons import correlated_orbitals, electron_pairs, most_processes
 from d3gp.qm.orca_input import input_text
 from d3gp.qm.single_point import CalculationError, Energies, Machine, SetupError, SinglePoint
@@ -18,8 +19,18 @@ _PROBE = "! HF STO-3G\n* xyz 0 1\nHe 0 0 0\n*\n"
 _PROBE_SECONDS = 300
 _BROKEN_SETUP = re.compile(
     r"mpirun: (?:command )?not found|error while loading shared libraries.*|not enough slots available"
-    r"|No space left on device|Disk quota exceeded"
+    r"|No space left on device|Disk quota exceeded|mpirun has detected an attempt to run as root"
+    r"|An internal error has occurred in ORTE"
 )
+_SHORT_OF_MEMORY = re.compile(r"increase MaxCore|not enough memory|out of memory", re.IGNORECASE)
+# For Open MPI up to 4 (OMPI) and from 5 (PRTE). Left alone, every mpirun binds its processes to the first
+# cores of the machine, and refuses to count the hardware threads that Slurm hands out as cores.
+_OPEN_MPI = {
+    "OMPI_MCA_hwloc_base_binding_policy": "none",
+    "PRTE_MCA_hwloc_default_binding_policy": "none",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+}
 
 
 def run(point: SinglePoint, machine: Machine) -> Energies:
@@ -35,7 +46,11 @@ def run(point: SinglePoint, machine: Machine) -> Energies:
         path.write_text(text)
     # Straight into the store's folder, so that a killed job leaves its output too.
     with kept.open("wb") as output:
-        _call(program, "job.inp", machine.scratch, stdout=output)
+        process = _start(program, "job.inp", machine.scratch, output)
+        try:
+            memory.wait_for(process, processes)
+        finally:
+            process.kill()  # if the job is told to end meanwhile
     return read_energies(point, kept)
 
 
@@ -59,23 +74,35 @@ def _program(name: str) -> str:
     return str(Path(found).resolve())
 
 
-def _call(program: str, input_name: str, folder: Path, **options: object) -> subprocess.CompletedProcess:
+def _start(program: str, input_name: str, folder: Path, output: IO[bytes] | int) -> subprocess.Popen:
     # ORCA starts MPI itself, and its exit code says nothing.
-    environment = os.environ | {"OMP_NUM_THREADS": "1"}
-    return subprocess.run(  # type: ignore[call-overload]
+    return subprocess.Popen(
         [program, input_name],
         cwd=folder,
-        env=environment,
+        env=_environment(),
         stdin=subprocess.DEVNULL,
+        stdout=output,
         stderr=subprocess.STDOUT,
-        **options,
     )
+
+
+def _environment() -> dict[str, str]:
+    """All of ORCA's processes run on this node, on the cores that the job was given.
+
+    Snakemake removes some of Slurm's variables, and mpirun aborts on the rest, so it gets none.
+    """
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith("SLURM_")}
+    return _OPEN_MPI | inherited | {"OMP_NUM_THREADS": "1"}
 
 
 def _version(program: str, scratch: Path) -> str:
     (scratch / "probe.inp").write_text(_PROBE)
     try:
-        said = _call(program, "probe.inp", scratch, stdout=subprocess.PIPE, timeout=_PROBE_SECONDS).stdout
+        with _start(program, "probe.inp", scratch, subprocess.PIPE) as probe:
+            try:
+                said = probe.communicate(timeout=_PROBE_SECONDS)[0]
+            finally:
+                probe.kill()
     except (OSError, subprocess.TimeoutExpired) as error:
         raise SetupError(f"{program} does not run ({error}). {_REMEDY}") from None
     text = said.decode(errors="replace")
@@ -93,7 +120,8 @@ def read_energies(point: SinglePoint, path: Path) -> Energies:
             raise SetupError(f"ORCA refused its input ({output.reason}). Correct the config; see {path}.")
         if broken := _BROKEN_SETUP.search(text):
             raise SetupError(f"ORCA cannot run here ({broken[0]}). Check its MPI and its scratch; see {path}.")
-        raise CalculationError(f"{output.reason} (see {path})")
+        short = "too little memory: " if _SHORT_OF_MEMORY.search(text) else ""
+        raise CalculationError(f"{short}{output.reason} (see {path})")
     if output.dispersion_energy is not None:
         raise SetupError(f"{path} includes dispersion, which d3gp adds itself. Ask for the bare functional.")
     orbitals = correlated_orbitals(point)

@@ -1,6 +1,5 @@
 """The store: one JSON file per finished single point, shared by runs and nodes."""
 
-import fcntl
 import json
 import math
 from collections.abc import Iterator
@@ -8,6 +7,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
+from d3gp.common import locks
 from d3gp.common.errors import warn
 from d3gp.common.files import require_format, write_atomically
 from d3gp.qm.single_point import Energies, SinglePoint
@@ -75,13 +75,18 @@ class Store:
         return [record for key in sorted(self.keys())[:limit] if (record := self.get(key))]
 
     @contextmanager
-    def claim(self, key: str) -> Iterator[None]:
-        """Wait while another study computes this single point. The lock dies with its process."""
-        lock = self.path(key).with_suffix(".lock")
+    def claim(self, key: str, wait: bool = True) -> Iterator[bool]:
+        """Keep other processes off this single point. Yields false if one has it and `wait` is false."""
+        lock = self._lock(key)
         lock.parent.mkdir(parents=True, exist_ok=True)
         with lock.open("a") as handle:
-            with suppress(OSError):  # a file system without locks costs, at worst, a calculation done twice
-                fcntl.flock(handle, fcntl.LOCK_EX)
-            yield
+            # A file system without locks costs, at worst, a calculation done twice.
+            yield locks.take(handle.fileno(), wait)
             if self.path(key).exists():
                 lock.unlink(missing_ok=True)
+
+    def is_claimed(self, key: str) -> bool:
+        return locks.is_taken(self._lock(key))
+
+    def _lock(self, key: str) -> Path:
+        return self.path(key).with_suffix(".lock")

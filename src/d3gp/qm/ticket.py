@@ -1,23 +1,36 @@
 """A ticket: the single points that one step of a study waits for, and the notes of those that fail."""
 
+import json
 from dataclasses import asdict, dataclass, field
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from d3gp.common.errors import InputError
-from d3gp.common.files import read_json, write_json
+from d3gp.common.files import read_json, write_atomically, write_json
 
 
 @dataclass(frozen=True)
 class Order:
-    """One single point, and what its first attempt asks for."""
+    """One single point, and what it is expected to need."""
 
     point: dict[str, Any]
     dimers: list[str]
     threads: int
     memory_mb: int
+    seconds: float
+    calibrated: bool  # whether the store had timings to correct `seconds` with
+
+
+@dataclass(frozen=True)
+class Pack:
+    """The single points of one job, in the order in which it runs them, and what its first attempt asks for."""
+
+    keys: list[str]
+    threads: int
+    memory_mb: int
     minutes: int
+    seconds: float  # expected
 
 
 @dataclass(frozen=True)
@@ -31,11 +44,17 @@ class Ticket:
     attempts: int
     retry: int
     orders: dict[str, Order] = field(default_factory=dict)
+    packs: list[Pack] = field(default_factory=list)
+    one_machine: bool = True  # then a job that has finished its pack helps the others
     unproven_levels: list[str] = field(default_factory=list)  # that have never succeeded in this study
     stop: str | None = None
 
+    @property
+    def faults(self) -> "Faults":
+        return Faults(Path(self.run_folder), self.retry)
+
     def save(self, path: Path) -> None:
-        write_json(path, asdict(self))
+        write_atomically(path, json.dumps(self, default=vars))  # compact: it may hold 100,000 orders
 
 
 def read_ticket(path: str | Path) -> Ticket:
@@ -45,7 +64,8 @@ def read_ticket(path: str | Path) -> Ticket:
 @lru_cache(maxsize=64)
 def _read_ticket(path: Path, _version: int) -> Ticket:
     content = read_json(path)
-    return Ticket(**content | {"orders": {key: Order(**order) for key, order in content["orders"].items()}})
+    orders = {key: Order(**order) for key, order in content["orders"].items()}
+    return Ticket(**content | {"orders": orders, "packs": [Pack(**pack) for pack in content["packs"]]})
 
 
 @dataclass(frozen=True)
@@ -56,6 +76,7 @@ class Failure:
     log: str
     retry: int
     final: bool  # whether all attempts are used up
+    attempts: int = 1  # that have failed so far
 
 
 @dataclass(frozen=True)
@@ -69,6 +90,11 @@ class Faults:
     def halt_file(self) -> Path:
         return self.run_folder / "halted.txt"
 
+    def halt(self, cause: str) -> None:
+        """Stop the study. The first cause is kept, since later ones tend to follow from it."""
+        if not self.halt_file.exists():
+            write_atomically(self.halt_file, f"{cause}\n")
+
     def log(self, key: str) -> Path:
         return self.run_folder / "logs" / "single_points" / f"{key}.log"
 
@@ -78,11 +104,20 @@ class Faults:
     def note(self, key: str, failure: Failure) -> None:
         write_json(self.path(key), asdict(failure))
 
+    def get(self, key: str) -> Failure | None:
+        try:
+            note = Failure(**read_json(self.path(key)))
+        except (InputError, TypeError):  # absent or damaged: the single point is simply tried again
+            return None
+        return note if note.retry >= self.retry else None
+
     def notes(self) -> dict[str, Failure]:
-        notes = {}
-        for path in sorted(self.run_folder.glob("failures/*.json")):
-            try:
-                notes[path.stem] = Failure(**read_json(path))
-            except (InputError, TypeError):  # removed or damaged: the single point is simply tried again
-                continue
-        return {key: note for key, note in notes.items() if note.retry >= self.retry}
+        keys = sorted(path.stem for path in self.run_folder.glob("failures/*.json"))
+        return {key: note for key in keys if (note := self.get(key))}
+
+    def start_afresh(self) -> None:
+        """For a new run, whose jobs count their attempts from one again. What was set aside stays so."""
+        self.halt_file.unlink(missing_ok=True)
+        for key, note in self.notes().items():
+            if not note.final:
+                self.path(key).unlink(missing_ok=True)

@@ -7,44 +7,15 @@ from itertools import islice, takewhile
 
 import pandas as pd
 
-from d3gp.common.units import SECONDS_PER_HOUR
-from d3gp.model.model import Model
 from d3gp.structures.dimer import Dimer
 from d3gp.study.history import History
-from d3gp.study.orders import Pricing
-from d3gp.study.preparation import load_features
+from d3gp.study.price_list import COLUMNS, Part, PriceList, evenly
+from d3gp.study.run import Parallelism
 from d3gp.study.study import Study
 
-COLUMNS = [
-    "part",
-    "level",
-    "dimers",
-    "single_points",
-    "in_store",
-    "core_hours",
-    "peak_memory_mb",
-    "wall_hours",
-    "calibrated",
-]
-
 _FORECAST_PICKS = 2000
-
-
-@dataclass(frozen=True)
-class Parallelism:
-    """A cluster runs `width` jobs at once; a workstation has `width` cores."""
-
-    width: int
-    on_cluster: bool
-
-    def wall_seconds(self, jobs: pd.DataFrame, stages: float) -> float:
-        """Stages follow each other, and none is shorter than its longest job."""
-        if jobs.empty:
-            return 0.0
-        threads = jobs["threads"] if self.on_cluster else jobs["threads"].clip(upper=self.width)
-        seconds = jobs["core_seconds"] / threads
-        load = seconds if self.on_cluster else jobs["core_seconds"]
-        return float(max((load * jobs["share"]).sum() / self.width, stages * seconds.max()))
+_PRICED_DIMERS = 2000  # of a larger pool, these stand for the rest
+_TITLE = "Budget (core-hours, memory, wall time and jobs are for what is not in the store yet)"
 
 
 @dataclass(frozen=True)
@@ -53,115 +24,84 @@ class Budget:
     notes: list[str]
 
     def __str__(self) -> str:
-        shown = self.table.assign(part=self.table["part"].mask(self.table["part"].duplicated(), ""))
-        formats = dict.fromkeys(COLUMNS[2:-1], _rounded)
-        lines = [shown.to_string(index=False, formatters=formats)] if len(shown) else []
-        return "\n".join(
-            [
-                "Budget (core-hours, memory and wall time are for what is not in the store yet)",
-                *lines,
-                *self.notes,
-            ]
-        )
+        return self._text(self.table.assign(part=self.table["part"].mask(self.table["part"].duplicated(), "")))
+
+    @property
+    def totals(self) -> pd.DataFrame:
+        return self.table[self.table["level"] == "total"]
+
+    def in_brief(self) -> str:
+        return self._text(self.totals.drop(columns=["level", "calibrated"]))
+
+    def _text(self, shown: pd.DataFrame) -> str:
+        if shown.empty:
+            return "\n".join(self.notes)
+        numbers = {name: shown[name].map(_rounded) for name in shown if name not in ("part", "level", "calibrated")}
+        return "\n".join([_TITLE, shown.assign(**numbers).to_string(index=False), *self.notes])
 
 
 def _rounded(number: float) -> str:
-    return f"{number:,.0f}" if number >= 100 else f"{number:.3g}"
+    return "" if pd.isna(number) else f"{number:,.0f}" if number >= 100 else f"{number:.3g}"
+
+
+def no_budget(why: str) -> Budget:
+    return Budget(pd.DataFrame(columns=COLUMNS), [why])
 
 
 def budget(study: Study, pool: Sequence[Dimer], absent: Sequence[str], parallelism: Parallelism) -> Budget:
     if study.replays:
-        return Budget(
-            pd.DataFrame(columns=COLUMNS),
-            ["This study replays known energies: it runs no quantum chemistry."],
-        )
+        return no_budget("This study replays known energies: it runs no quantum chemistry.")
     if absent:
-        note = f"No budget yet: the size of {', '.join(absent)} is unknown until the target `download` has fetched it."
-        return Budget(pd.DataFrame(columns=COLUMNS), [note])
-    config = study.config
+        return no_budget(
+            f"No budget yet: the size of {', '.join(absent)} is unknown until the target `download` has fetched it."
+        )
+    config, size = study.config, study.config.learning.batch_size
     history = History.resume(study.history_file, config, pool)
-    jobs = _jobs(study, pool)
-    requested, size = set(history.requested), config.learning.batch_size
-    rest = jobs[~jobs["id"].isin(requested)]
-    dearest = list(rest.groupby("id", sort=False)["core_seconds"].sum().sort_values(ascending=False).index)
-    rounds_left = min(max(config.stop.max_rounds - len(history.batches), 0), math.ceil(len(dearest) / size))
-    parts = {
-        "fixed part": (jobs[jobs["id"].isin(history.roles.training + history.roles.validation)], 1),
-        "each round": (rest.assign(share=min(size / max(len(dearest), 1), 1.0)), 1),
-        "worst case": (
-            jobs[jobs["id"].isin(requested.union(dearest[: rounds_left * size]))],
-            rounds_left + 1,
-        ),
-        "whole pool": (jobs, 1),
-    }
-    unit = "jobs at a time" if parallelism.on_cluster else "cores"
+    row_of = {dimer.id: row for row, dimer in enumerate(pool)}
+    requested = set(history.requested)
+    rest = [id for id in row_of if id not in requested]
+    rounds_left = min(max(config.stop.max_rounds - len(history.batches), 0), math.ceil(len(rest) / size))
+    sample = evenly(rest, max(_PRICED_DIMERS, rounds_left * size))
+    forecast = _forecast(study, pool, requested)
+    priced = dict.fromkeys([*history.requested, *sample, *(forecast or [])])
+    prices = PriceList(study, [pool[row_of[id]] for id in priced], parallelism)
+
+    def in_rounds(ids: list[str]) -> list[list[str]]:
+        return [ids[start : start + size] for start in range(0, len(ids), size)]
+
+    fixed = history.roles.training + history.roles.validation
+    begun = [fixed, *([pick.id for pick in batch] for batch in history.batches)]
+    per_sampled = 1 / max(len(sample), 1)
+    parts = [
+        Part.of("fixed part", [fixed]),
+        Part("each round", dict.fromkeys(sample, min(size * per_sampled, 1.0)), [evenly(sample, size)]),
+        Part.of("worst case", begun + in_rounds(prices.dearest_first(sample)[: rounds_left * size])),
+        Part.at_once("whole pool", dict.fromkeys(requested, 1.0) | dict.fromkeys(sample, len(rest) * per_sampled)),
+    ]
     notes = [
-        f"Wall time is for {parallelism.width} {unit}, without queueing. The worst case is the fixed part, "
+        f"Wall time is for {parallelism}, without queueing. The worst case is the fixed part, "
         f"{len(history.batches)} rounds begun, and {rounds_left} more of the dearest dimers."
     ]
-    if (forecast := _forecast(study, pool, requested)) is not None:
-        rounds, bound = math.ceil(len(forecast) / size), "at least " * (len(forecast) == _FORECAST_PICKS)
-        parts["to the threshold"] = (jobs[jobs["id"].isin(requested.union(forecast))], max(rounds, 1))
+    if len(sample) < len(rest):
+        notes.append(f"Of the {len(rest):,} dimers that are not selected yet, {len(sample):,} were priced for all.")
+    if forecast is not None:
+        parts.append(Part.of("to the threshold", begun + in_rounds(forecast)))
+        bound = "at least " * (len(forecast) == _FORECAST_PICKS)
         notes.append(
-            f"Forecast: {bound}{rounds} more rounds ({len(forecast)} dimers) "
+            f"Forecast: {bound}{len(in_rounds(forecast))} more rounds ({len(forecast)} dimers) "
             f"bring every sigma below {config.stop.threshold:g}, if the hyperparameters stay as they are."
         )
-    table = pd.concat([_rows(name, *part, parallelism) for name, part in parts.items()], ignore_index=True)
-    return Budget(table, notes + _cautions(study, jobs, table))
-
-
-def _jobs(study: Study, pool: Sequence[Dimer]) -> pd.DataFrame:
-    """One row for each single point of each dimer."""
-    pricing, stored, rows = Pricing(study), study.store.keys(), []
-    for dimer in pool:
-        for level, trio in pricing.protocol.single_points(dimer).items():
-            for point in trio:
-                key, cost = point.key, pricing.estimate(point)
-                seconds = 0.0 if key in stored else cost.core_seconds
-                rows.append(
-                    (
-                        dimer.id,
-                        str(level),
-                        key,
-                        key in stored,
-                        seconds,
-                        cost.threads,
-                        cost.memory_mb,
-                        cost.calibrated,
-                    )
-                )
-    columns = ["id", "level", "key", "stored", "core_seconds", "threads", "memory_mb", "calibrated"]
-    return pd.DataFrame(rows, columns=columns).assign(share=1.0)
-
-
-def _rows(part: str, jobs: pd.DataFrame, stages: int, parallelism: Parallelism) -> pd.DataFrame:
-    levels = list(jobs.groupby("level", sort=False))
-    methods = jobs.groupby(jobs["level"].str.replace(r"/.*", "", regex=True), sort=False)
-    subtotals = [(f"all {method}", group) for method, group in methods if group["level"].nunique() > 1]
-    rows = []
-    for level, group in [*levels, *subtotals, ("total", jobs)]:
-        distinct = group.drop_duplicates("key")
-        to_run = distinct[~distinct["stored"]]
-        rows.append(
-            (
-                part,
-                level,
-                round(group.drop_duplicates("id")["share"].sum()),
-                round(distinct["share"].sum()),
-                round((distinct["share"] * distinct["stored"]).sum()),
-                (to_run["share"] * to_run["core_seconds"]).sum() / SECONDS_PER_HOUR,
-                round(max(to_run["memory_mb"], default=0)),
-                parallelism.wall_seconds(to_run, stages) / SECONDS_PER_HOUR,
-                bool(group["calibrated"].all()),
-            )
-        )
-    return pd.DataFrame(rows, columns=COLUMNS)
+    table = prices.table(parts)
+    return Budget(table, notes + prices.cautions() + _cap(study, table))
 
 
 def _forecast(study: Study, pool: Sequence[Dimer], requested: set[str]) -> list[str] | None:
     """The dimers that BVS would still select, by the latest model."""
     if not (study.latest_model.exists() and (study.features_folder / "x.npy").exists()):
         return None
+    from d3gp.model.model import Model  # a new study starts without loading these
+    from d3gp.study.preparation import load_features
+
     model, (_, features) = Model.load(study.latest_model), load_features(study.features_folder, pool)
     history = History.load(study.history_file)
     validation = pd.Index([dimer.id for dimer in pool]).isin(history.roles.validation)
@@ -170,15 +110,9 @@ def _forecast(study: Study, pool: Sequence[Dimer], requested: set[str]) -> list[
     return list(islice((pool[row].id for row, _ in above if pool[row].id not in requested), _FORECAST_PICKS))
 
 
-def _cautions(study: Study, jobs: pd.DataFrame, table: pd.DataFrame) -> list[str]:
-    cautions = []
-    if uncalibrated := list(jobs.loc[~jobs["calibrated"], "level"].unique()):
-        cautions.append(
-            f"The cost model is uncalibrated for {', '.join(uncalibrated)}: the store has no timings of that "
-            "kind, so the figures can be wrong by a factor of several."
-        )
-    if (cap := study.config.stop.core_hours) is not None:
-        fixed = table.loc[(table["part"] == "fixed part") & (table["level"] == "total"), "core_hours"].sum()
-        over = " The fixed part alone exceeds that, and runs regardless." if fixed > cap else ""
-        cautions.append(f"The rounds stop before {cap:g} core-hours.{over}")
-    return cautions
+def _cap(study: Study, table: pd.DataFrame) -> list[str]:
+    if (cap := study.config.stop.core_hours) is None:
+        return []
+    fixed = table.loc[(table["part"] == "fixed part") & (table["level"] == "total"), "core_hours"].sum()
+    over = " The fixed part alone exceeds that, and runs regardless." if fixed > cap else ""
+    return [f"The rounds stop before {cap:g} core-hours.{over}"]

@@ -1,20 +1,19 @@
 """What the Snakefile asks of a study. Every cluster job parses that file, so heavy imports wait."""
 
-import fcntl
-import os
 import shlex
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from d3gp.common.errors import InputError, say
 from d3gp.config.files import TARGETS, load_config
 from d3gp.qm.ticket import read_ticket
+from d3gp.study.run import Parallelism
 from d3gp.study.study import Study
 
-_GROWTH = 2  # of memory and time, from one attempt to the next
-_NOTE_TAKER = {"threads": 1, "memory_mb": 500, "minutes": 10}
+if TYPE_CHECKING:
+    from d3gp.structures.dimer import Dimer
+    from d3gp.study.budget import Budget
 
 
 def open_study(files: Sequence[str | Path], overrides: Mapping[str, Any]) -> Study:
@@ -28,36 +27,37 @@ def targets_among(files: Sequence[str | Path]) -> list[str]:
     return [Path(file).name for file in files if Path(file).name in TARGETS]
 
 
-def preflight(study: Study, show_budget: bool, width: int, on_cluster: bool) -> None:
-    """Name every impossible choice before a job starts. A pool on disk has passed these checks."""
-    if study.pool_file.exists() and not show_budget:
-        return
-    from d3gp.study.checks import check_study
-    from d3gp.study.pool import draft_pool
+class Preview:
+    """What is known of a study before a job has run."""
 
-    pool, absent = draft_pool(study)
-    check_study(study, pool, complete=not absent)
-    if show_budget:
-        from d3gp.study.budget import Parallelism, budget
+    def __init__(self, study: Study) -> None:
+        self.study = study
 
-        print(budget(study, pool, absent, Parallelism(width, on_cluster)), end="\n\n", flush=True)
+    @cached_property
+    def _pool(self) -> "tuple[list[Dimer], list[str]]":
+        from d3gp.study.pool import draft_pool
+
+        return draft_pool(self.study)
+
+    def check(self, again: bool) -> None:
+        """Name every impossible choice before a job starts. A pool on disk has passed these checks."""
+        if again or not self.study.pool_file.exists():
+            from d3gp.study.checks import check_study
+
+            pool, absent = self._pool
+            check_study(self.study, pool, complete=not absent)
+
+    def budget(self, parallelism: Parallelism) -> "Budget":
+        from d3gp.study.budget import budget
+
+        return budget(self.study, *(([], []) if self.study.replays else self._pool), parallelism)
 
 
-def begin(study: Study) -> None:
-    """Claim the run's folder. Unlike Snakemake's lock, this one goes when its process is killed."""
-    study.results.mkdir(parents=True, exist_ok=True)
-    descriptor = os.open(study.results / ".lock", os.O_CREAT | os.O_WRONLY)  # stays open until exit
-    with suppress(OSError):  # a file system without locks
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"another run is writing {study.results}. Wait for it, or choose another name.") from None
-    study.faults.halt_file.unlink(missing_ok=True)
-
-
-def explain_halt(study: Study) -> None:
-    if study.faults.halt_file.exists():
-        say(f"error: the study was stopped, and nothing finished is lost: {study.faults.halt_file.read_text().strip()}")
+def where_results_are(study: Study, written: Sequence[str]) -> str:
+    """Names the files and folders that this run wrote for the user."""
+    inside = (Path(file).relative_to(study.results) for file in written if Path(file).is_relative_to(study.results))
+    names = sorted({path.parts[0] for path in inside} - {"work"}, key=lambda name: (name != "report.html", name))
+    return f"results are in {study.results}/: {', '.join(names)}" if names else "done"
 
 
 def stops(ticket: str | Path) -> bool:
@@ -65,34 +65,9 @@ def stops(ticket: str | Path) -> bool:
 
 
 def markers(ticket: str | Path) -> list[str]:
-    """The ticket, and one file for each of its single points that says it is settled."""
-    return [
-        str(ticket),
-        *(f"{Path(ticket).with_suffix('')}/{key}.done" for key in read_ticket(ticket).orders),
-    ]
-
-
-def request(study: Study, ticket_file: str, key: str, attempt: int, cores: int | None) -> dict[str, Any]:
-    """The resources of one attempt at a single point."""
-    ticket, jobs = read_ticket(ticket_file), study.config.jobs
-    order, growth = ticket.orders[key], _GROWTH ** (attempt - 1)
-    wanted = {
-        "threads": order.threads,
-        "memory_mb": order.memory_mb * growth,
-        "minutes": order.minutes * growth,
-    }
-    if attempt > ticket.attempts:  # one attempt more than configured, which only sets the dimer aside
-        wanted = _NOTE_TAKER
-    threads = min(wanted["threads"], cores or wanted["threads"])
-    parallel_orca = order.point["level"]["engine"] == "orca" and threads > 1
-    return {
-        "threads": threads,
-        "memory_mb": min(wanted["memory_mb"], jobs.max_memory_mb or wanted["memory_mb"]),
-        "minutes": min(wanted["minutes"], jobs.max_minutes or wanted["minutes"]),
-        "mpi": "orca" if parallel_orca else None,
-        "tasks": threads if parallel_orca else 1,
-        "cpus_per_task": 1 if parallel_orca else threads,
-    }
+    """The ticket, and one file for each of its packs that says it is settled."""
+    packs = range(len(read_ticket(ticket).packs))
+    return [str(ticket), *(f"{Path(ticket).with_suffix('')}/{number}.done" for number in packs)]
 
 
 def slurm_resources(study: Study) -> dict[str, str]:

@@ -1,21 +1,21 @@
 """From the single points that are missing to a ticket, with the resources of each job."""
 
 import math
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 
 from d3gp.common.units import SECONDS_PER_HOUR
-from d3gp.config.jobs import JobResources
 from d3gp.qm.cost import CostModel, Estimate
-from d3gp.qm.single_point import SinglePoint
+from d3gp.qm.single_point import Level, SinglePoint
 from d3gp.qm.ticket import Order, Ticket
 from d3gp.structures.dimer import Dimer
 from d3gp.study.labels import Labels
 from d3gp.study.levels import protocol_of
+from d3gp.study.packing import overrides_for, packs_for
+from d3gp.study.run import parallelism_of
 from d3gp.study.study import Study
 
 _MEMORY_MARGIN, _SPARE_MB = 1.6, 400  # the spare part also holds the Snakemake process beside the job
-_TIME_MARGIN = {True: 3.0, False: 6.0}  # by whether the cost model is calibrated
-_SPARE_MINUTES = 10
 
 
 class Pricing:
@@ -28,30 +28,34 @@ class Pricing:
     def _model(self) -> CostModel:
         return CostModel.learned_from(self.study.store)
 
-    def _overrides(self, point: SinglePoint) -> JobResources:
-        return self.jobs.reference if point.level.correlated else self.jobs.dft
-
     def estimate(self, point: SinglePoint) -> Estimate:
-        return self._model.estimate(point, self.jobs.max_threads, self._overrides(point).threads)
+        return self._model.estimate(point, self.jobs.max_threads, overrides_for(point.level, self.jobs).threads)
 
     def core_hours(self, dimer: Dimer) -> float:
         points = (point for trio in self.protocol.single_points(dimer).values() for point in trio)
         return sum(self.estimate(point).core_seconds for point in points) / SECONDS_PER_HOUR
 
-    def order(self, point: SinglePoint) -> Order:
-        estimate, overrides = self.estimate(point), self._overrides(point)
-        memory = math.ceil(_MEMORY_MARGIN * estimate.memory_mb + _SPARE_MB)
-        minutes = math.ceil(_TIME_MARGIN[estimate.calibrated] * estimate.seconds / 60 + _SPARE_MINUTES)
-        return Order(point.to_dict(), [], estimate.threads, overrides.memory_mb or memory, overrides.minutes or minutes)
+    def order(self, point: SinglePoint, dimer_id: str) -> Order:
+        estimate, memory = self.estimate(point), overrides_for(point.level, self.jobs).memory_mb
+        memory = memory or math.ceil(_MEMORY_MARGIN * estimate.memory_mb + _SPARE_MB)
+        return Order(point.to_dict(), [dimer_id], estimate.threads, memory, estimate.seconds, estimate.calibrated)
+
+    def orders(self, waiting: Mapping[str, Iterable[SinglePoint]]) -> dict[str, Order]:
+        orders: dict[str, Order] = {}
+        for id, points in waiting.items():
+            for point in points:
+                if (key := point.key) in orders:
+                    orders[key].dimers.append(id)
+                else:
+                    orders[key] = self.order(point, id)
+        return orders
 
     def ticket(self, labels: Labels, stop: str | None = None) -> Ticket:
         """A ticket for all that `labels` is waiting for."""
-        orders: dict[str, Order] = {}
-        for id, points in labels.waiting.items():
-            for point in points:
-                orders.setdefault(point.key, self.order(point)).dimers.append(id)
-        proven = {level for records in labels.records.values() for level, trio in records.items() if trio}
-        config = self.study.config
+        proven: dict[Level, bool] = {}
+        for records in labels.records.values():
+            proven |= {level: bool(trio) or proven.get(level, False) for level, trio in records.items()}
+        config, orders, parallelism = self.study.config, self.orders(labels.waiting), parallelism_of(self.study)
         return Ticket(
             store=str(self.study.store.folder),
             run_folder=str(self.study.results),
@@ -60,6 +64,8 @@ class Pricing:
             attempts=config.jobs.attempts,
             retry=config.retry,
             orders=orders,
-            unproven_levels=[str(level) for level in self.protocol.levels if level not in proven],
+            packs=packs_for(orders, self.jobs, parallelism),
+            one_machine=not parallelism.on_cluster,
+            unproven_levels=[str(level) for level, worked in proven.items() if not worked],
             stop=stop,
         )

@@ -1,0 +1,78 @@
+import logging
+
+from snakemake_interface_logger_plugins.common import LogEvent
+
+from d3gp.common.errors import say
+from d3gp.qm.ticket import read_ticket
+from d3gp.study.watch import Watch
+
+SPENDING_RULES = {"first_batch", "bvs_round", "whole_pool", "single_point"}
+
+
+class CalmTerminal(logging.Filter):
+    """Keeps Snakemake's stream off the terminal while it runs jobs, and reads from it when to show progress.
+
+    Its log gets the whole stream, and so does the terminal with -p or --verbose.
+    """
+
+    def __init__(self):
+        settings = workflow.output_settings
+        self.calm = not (settings.printshellcmds or settings.verbose or settings.debug_dag)
+        self.begun, self.watch, self.watched, self.failed_steps = False, None, None, []
+        for handler in self.handlers("DefaultStreamHandler"):
+            handler.filters.insert(0, self)
+
+    def handlers(self, name):
+        return [handler for handler in logger.handlers if handler.name == name]
+
+    def filter(self, record):
+        if workflow.output_settings.dryrun or not workflow.is_main_process:
+            return True
+        event, text = getattr(record, "event", None), str(record.msg)
+        if event == LogEvent.JOB_INFO:
+            self.follow(record.wildcards["batch"] if record.rule_name == "single_point" else None)
+        elif event == LogEvent.JOB_ERROR and record.rule_name != "single_point":
+            self.failed_steps.append((record.rule_name, record.log))
+        elif text.startswith("Terminating processes"):
+            self.follow(None)
+            say("interrupted; the same command continues, and repeats no finished single point")
+        if not self.calm or (workflow.executor_plugin is None and not text.startswith("Assuming unrestricted")):
+            return True
+        if event == LogEvent.ERROR:  # a job that failed has said why itself
+            return "CalledProcessError" not in text and "did not complete successfully" not in text
+        return not self.begun and (record.levelno >= logging.ERROR or text.startswith("Nothing to be done"))
+
+    def follow(self, batch):
+        if batch != self.watched:
+            if self.watch:
+                self.watch.close()
+            self.watch = Watch(read_ticket(f"{batch}.json"), PARALLELISM, bar=self.calm) if batch else None
+            self.watched = batch
+
+    def begin(self):
+        self.begun = True
+        # The profile's `quiet` shortens dry runs. It must not thin out the log, or a stream that was asked for.
+        for name in ["DefaultLogFileHandler"] + ["DefaultStreamHandler"] * (not self.calm):
+            for handler in self.handlers(name):
+                for other in handler.filters:
+                    other.quiet = set()
+        if SPENDING_RULES & {job.rule.name for job in workflow.dag.needrun_jobs()}:
+            say(PREVIEW.budget(PARALLELISM).in_brief())
+
+    def succeed(self):
+        self.follow(None)
+        say(launch.where_results_are(STUDY, [file for job in workflow.dag.finished_jobs for file in job.output]))
+
+    def fail(self, logs):
+        self.follow(None)
+        if STUDY.faults.halt_file.exists():
+            say(
+                f"error: the study was stopped, and nothing finished is lost: {STUDY.faults.halt_file.read_text().strip()}"
+            )
+        for step, step_logs in self.failed_steps:
+            say(f"the step {step} failed (log: {', '.join(step_logs)})")
+        for file in logs:
+            say(f"Snakemake's log: {os.path.relpath(file)}")
+
+
+TERMINAL = CalmTerminal()
