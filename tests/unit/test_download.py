@@ -117,5 +117,5 @@ def test_every_set_is_pinned_to_the_listed_commit_and_checksum(shared):
     rows = csv.DictReader((shared / "sources.csv").read_text().splitlines())
     listed = {Source(f"{row['repository']}/{row['commit']}/{row['path']}", row["sha256"]) for row in rows}
     ours = {source for name in CREDITS for source in PublicSet(name).sources if not source.address.endswith(".xyz")}
-    assert len(ours) == 14
+    assert len(ours) == 16
     assert ours <= listed

@@ -14,9 +14,10 @@ from d3gp.structures.frame import to_dimer
 
 
 def sources(name: str) -> list[Source]:
+    table = "components" if name == "IHB100x10" else "DFT_results"  # that set keeps its DFT among the components
     return [
         source(NCIATLAS, f"packaged_sets/NCIA_{name}_github_package.zip"),
-        source(NCIATLAS, f"tables/NCIA_{name}/NCIA_{name}_DFT_results.txt"),
+        source(NCIATLAS, f"tables/NCIA_{name}/NCIA_{name}_{table}.txt"),
     ]
 
 
@@ -32,7 +33,7 @@ def read(name: str, cache: Path) -> list[Dimer]:
 
 
 def dft_table(name: str, cache: Path) -> pd.DataFrame:
-    """Interaction energies by id (rows) and method (columns), dispersion included."""
+    """Interaction energies by id (rows) and method (columns). A method includes the dispersion that it names."""
     return _table((cache / sources(name)[1].address).read_text())
 
 

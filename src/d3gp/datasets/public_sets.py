@@ -14,6 +14,9 @@ from d3gp.dispersion.damping import Damping
 from d3gp.dispersion.pair_terms import interaction_energy
 from d3gp.structures.dimer import Dimer
 
+BASIS = "def2-qzvp"  # of the DFT in every set, which has no counterpoise correction
+
+_SUFFIXES = ("-d3(bj)", f"/{BASIS}")  # of columns with dispersion, and without
 _CROSS_CHECKS = 20
 _AGREEMENT = 0.02  # kcal/mol
 
@@ -63,10 +66,10 @@ class PublicSet:
 
 
 def _with_bare_dft(dimers: list[Dimer], table: pd.DataFrame, functional: str) -> list[Dimer]:
-    """The tables include dispersion. Where they have both D3(BJ) and D4, the two routes must agree."""
-    column = f"{functional}-d3(bj)"
-    if column not in table:
-        offered = [name.removesuffix("-d3(bj)") for name in table if name.endswith("-d3(bj)")]
+    """Most tables include dispersion. Where they have both D3(BJ) and D4, the two routes must agree."""
+    column = next((functional + suffix for suffix in _SUFFIXES if functional + suffix in table), None)
+    if column is None:
+        offered = [name.removesuffix(suffix) for name in table for suffix in _SUFFIXES if name.endswith(suffix)]
         raise InputError(f"this set has DFT energies for {', '.join(offered)}. Choose one, or use labels: compute.")
     totals = table[column].dropna().to_dict()
     absent = [dimer.id for dimer in dimers if dimer.id not in totals or dimer.e_ref is None]
@@ -74,6 +77,8 @@ def _with_bare_dft(dimers: list[Dimer], table: pd.DataFrame, functional: str) ->
         raise InputError(f"this set has {functional} energies for none of its structures. Use labels: compute.")
     if absent:
         warn(f"left out {some(absent)}, for which the set lacks an energy.")
+    if column.endswith(BASIS):
+        return [replace(dimer, e_dft=totals[dimer.id]) for dimer in dimers if dimer.id not in absent]
     damping = Damping.published(functional)
     bare = {d: totals[d.id] - interaction_energy(d, damping) for d in dimers if d.id not in absent}
     if (d4_column := f"{functional}-d4") in table:

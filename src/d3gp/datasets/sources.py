@@ -14,16 +14,17 @@ _S66X8_CREDIT = (
     "Řezáč, Riley and Hobza, J. Chem. Theory Comput. 7, 2427 (2011); revised by Brauer et al., Phys. Chem. "
     "Chem. Phys. 18, 20905 (2016); collected by A. Otero de la Roza. DFT energies by the DFT-D4 authors."
 )
-_ATLAS_CREDIT = "Non-Covalent Interactions Atlas, J. Řezáč and co-workers"
+_ATLAS_CREDIT = "Non-Covalent Interactions Atlas, J. Řezáč and co-workers, CC BY 4.0"
 CREDITS = {
     "S66x8": _S66X8_CREDIT,
     "S13x8": _S66X8_CREDIT,
     "D442x10": f"{_ATLAS_CREDIT}; Phys. Chem. Chem. Phys. 24, 14780 (2022).",
     "D1200": f"{_ATLAS_CREDIT}; Phys. Chem. Chem. Phys. 24, 14780 (2022).",
     "HB375x10": f"{_ATLAS_CREDIT}; J. Chem. Theory Comput. 16, 2355 (2020).",
-    "HB300SPXx10": f"{_ATLAS_CREDIT}.",
-    "R739x5": f"{_ATLAS_CREDIT}.",
-    "SH250x10": f"{_ATLAS_CREDIT}.",
+    "HB300SPXx10": f"{_ATLAS_CREDIT}; J. Chem. Theory Comput. 16, 6305 (2020).",
+    "R739x5": f"{_ATLAS_CREDIT}; J. Chem. Theory Comput. 17, 1548 (2021).",
+    "SH250x10": f"{_ATLAS_CREDIT}; Phys. Chem. Chem. Phys. 24, 14794 (2022).",
+    "IHB100x10": f"{_ATLAS_CREDIT}; J. Chem. Theory Comput. 16, 2355 (2020).",
 }
 
 
