@@ -64,7 +64,7 @@ def test_a_cluster_of_atoms():
 
 
 def test_one_molecule_has_no_pairs():
-    for atoms in (WATER, Atoms("Ar"), Atoms(WATER, cell=[20] * 3, pbc=True)):
+    for atoms in (WATER, Atoms("Ar"), Atoms(WATER, cell=[20] * 3, pbc=True), Atoms("K", cell=[12] * 3, pbc=True)):
         assert len(close_molecules(find_molecules(atoms), atoms, 6.0).first) == 0
 
 

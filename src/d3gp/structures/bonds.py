@@ -1,6 +1,7 @@
 """Which atoms are bonded, judged by distance and valence."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from ase.data import atomic_numbers, chemical_symbols, covalent_radii
@@ -60,7 +61,7 @@ class Graph:
 
     @property
     def formula(self) -> str:
-        return formula(np.array(self.numbers))
+        return _formula(self.numbers)
 
     def neighbours(self) -> list[list[int]]:
         found: list[list[int]] = [[] for _ in self.numbers]
@@ -71,13 +72,18 @@ class Graph:
 
 
 def formula(numbers: np.ndarray) -> str:
+    return _formula(tuple(numbers.tolist()))
+
+
+@lru_cache(maxsize=4096)
+def _formula(numbers: tuple[int, ...]) -> str:
     return Formula.from_list([chemical_symbols[number] for number in numbers]).format("hill")
 
 
 def within_reach(numbers: np.ndarray, distances: np.ndarray) -> np.ndarray:
     """Rows (i, j) of the atoms that are close enough for a bond, from the matrix of all distances."""
-    pairs = np.argwhere(distances < REACH[numbers][:, numbers])
-    return pairs[pairs[:, 0] < pairs[:, 1]]
+    first, second = (distances < REACH[numbers[:, None], numbers]).nonzero()
+    return np.array([first, second]).T[first < second]
 
 
 def stretches(numbers: np.ndarray, pairs: np.ndarray, lengths: np.ndarray) -> np.ndarray:

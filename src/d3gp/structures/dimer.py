@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from ase.data import chemical_symbols
-from ase.formula import Formula
 
 from d3gp.common.errors import InputError
 from d3gp.common.limits import MAX_ATOMS, require_at_most
+from d3gp.structures.bonds import formula
 
 HEAVIEST_ELEMENT = 94  # D3 has reference coefficients up to plutonium
 
@@ -29,7 +29,7 @@ class Molecule:
 
     @property
     def formula(self) -> str:
-        return Formula.from_list(self.symbols).format("hill")
+        return formula(self.numbers)
 
     def require_closed_shell(self) -> None:
         electrons = int(self.numbers.sum()) - self.charge
@@ -72,10 +72,11 @@ class Dimer:
             raise InputError("one monomer has no atoms. selection_a must list the atoms of monomer A alone.")
         if self.numbers.min() < 1 or self.numbers.max() > HEAVIEST_ELEMENT:
             raise InputError("only the elements H to Pu are supported. Remove dummy and ghost atoms.")
-        for monomer in self.monomers:
+        monomers = self.monomers
+        for monomer in monomers:
             monomer.require_closed_shell()
         if not self.system:
-            object.__setattr__(self, "system", "-".join(sorted(m.formula for m in self.monomers)))
+            object.__setattr__(self, "system", "-".join(sorted(m.formula for m in monomers)))
 
     @classmethod
     def of(cls, id: str, a: Molecule, b: Molecule, system: str = "", subset: str = "") -> "Dimer":

@@ -39,6 +39,8 @@ _CELLS = re.compile(r"(?i)(?P<cif>.*\.cif)|(?P<vasp>(pos|cont)car[^.]*|.*\.(vasp
 
 
 def read_frames(path: Path) -> Iterator[Frame]:
+    if path.is_file() and not path.stat().st_size:
+        return iter(())
     if name := format_of(path):
         return FORMATS[name].read(read_text(path), str(path))
     if cell := _CELLS.fullmatch(path.name):

@@ -60,7 +60,8 @@ def require_some_bond(numbers: np.ndarray, stretch: np.ndarray) -> None:
 
 def require_depth(numbers: np.ndarray, positions: np.ndarray, pairs: np.ndarray) -> None:
     """Flat dimers exist. A drawing has a flat tetrahedral atom, or gives all bonds one length."""
-    if np.ptp(positions[:, 2]) > 1e-3 or len(numbers) < 4:
+    heights = positions[:, 2].tolist()
+    if max(heights) - min(heights) > 1e-3 or len(numbers) < 4:
         return
     neighbours = np.bincount(pairs[(numbers[pairs] < 10).any(axis=1)].ravel(), minlength=len(numbers))
     if ((neighbours > 3) & np.isin(numbers, (6, 7))).any():

@@ -19,6 +19,7 @@ from d3gp.structures.neighbours import close_atoms
 from d3gp.structures.stated import Stated, keys_of
 
 _CERTAIN_BOND = 1.1  # of a single bond
+_BOX = 8.0  # Å; the primitive cell of any metal is smaller
 _ONLY_MOLECULES = "d3gp corrects pairs of whole, closed-shell molecules only."
 
 
@@ -77,7 +78,8 @@ def molecules_of(atoms: Atoms, stated: Stated) -> Molecules:
     index = bonds.connected(len(numbers), pairs)
     unwrapping = _unwrapping(len(numbers), pairs, shifts)
     endless = pairs[(unwrapping[pairs[:, 1]] - unwrapping[pairs[:, 0]] != shifts).any(axis=1), 0]
-    _require_molecular(numbers, index, endless, periodic)
+    boxed_atom = len(numbers) == 1 and (atoms.cell.lengths()[atoms.pbc] > _BOX).all()
+    _require_molecular(numbers, index, endless, periodic and not boxed_atom)
     if stated.in_a is not None:
         index = _stated_in_cell(index, stated.in_a)
 
@@ -128,7 +130,7 @@ class _Isolated:
         self.stretch = bonds.stretches(numbers, self.pairs, self.lengths)
         if molecules and not (self.stretch < _CERTAIN_BOND).any():
             geometry_checks.require_angstrom(numbers, distances, molecules)
-        self.pieces = bonds.connected(len(numbers), self.pairs)
+        self.pieces = _pieces(len(numbers), self.pairs.tobytes()).copy()
 
     def monomer_a(self, stated: Stated) -> np.ndarray | None:
         """From the selection, the file's bonds, the distances, or the weakest contact, in that order."""
@@ -180,9 +182,14 @@ class _Isolated:
         return Molecules(index, np.zeros((len(index), 3), dtype=int), charges, inside)
 
 
+# These two take arrays as bytes, so that frames with the same bonds share one result.
+@lru_cache(maxsize=4096)
+def _pieces(size: int, pairs: bytes) -> np.ndarray:
+    return bonds.connected(size, np.frombuffer(pairs, dtype=int).reshape(-1, 2))
+
+
 @lru_cache(maxsize=4096)
 def _graphs(*packed: bytes) -> tuple[Graph, ...]:
-    """Arrays come as bytes, so that the frames of a trajectory share one result."""
     numbers, pairs, index = (np.frombuffer(array, dtype=int) for array in packed)
     return tuple(Graph.of(numbers, pairs.reshape(-1, 2), index == molecule) for molecule in range(index.max() + 1))
 
@@ -226,7 +233,7 @@ def _require_molecular(numbers: np.ndarray, index: np.ndarray, endless: np.ndarr
             f"{bonds.formula(network)} is bonded to its own periodic images, so it is a {kind}. {_ONLY_MOLECULES} "
             "If it is a molecule, enlarge the cell."
         )
-    if periodic and metals.any() and len(numbers) > 1 and sizes.max() == 1:
+    if periodic and metals.any() and sizes.max() == 1:
         raise InputError(f"{bonds.formula(numbers)} is an ionic network without molecules. {_ONLY_MOLECULES}")
 
 

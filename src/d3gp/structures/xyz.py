@@ -77,6 +77,10 @@ def _atoms_start_here(lines: list[tuple[int, str]], first: int, count: int) -> b
 
 
 def _is_atom(line: str) -> bool:
+    if line.isdecimal():
+        return False
+    if _plain_atoms([(0, line)], _Columns()):
+        return True
     try:
         _atom(line, _Columns())
     except InputError:
