@@ -1,21 +1,34 @@
 """The keys that describe monomers and sets of dimers."""
 
+import re
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from d3gp.config.section import Count, Positive, Section, listed
+from d3gp.config.section import Count, Keyword, Positive, Section, listed
+
+AUTO, XTB, FORCE_FIELD = "auto", "gfn2-xtb", "force-field"
+
+
+def _relaxation_level(value: str) -> str:
+    value = {"xtb": XTB, "gfn2": XTB}.get(value, value)
+    if value not in (AUTO, XTB, FORCE_FIELD) and not re.fullmatch(r"[^/]+/[^/]+", value):
+        raise ValueError(f"must be {AUTO}, {XTB}, {FORCE_FIELD}, or a functional and a basis, as in pbe0/def2-tzvp")
+    return value
 
 
 class Monomer(Section):
     smiles: str | None = None
     file: str | None = None
     charge: int | None = None
+    relax: Annotated[Keyword, AfterValidator(_relaxation_level)] = AUTO
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         if (self.smiles is None) == (self.file is None):
             raise ValueError("needs either smiles or file")
+        if self.file and self.relax != AUTO:
+            raise ValueError("a monomer from a file is never moved; remove relax, or give a smiles")
         return self
 
 

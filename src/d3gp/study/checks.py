@@ -44,6 +44,14 @@ def check_study(study: Study, pool: Sequence[Dimer], complete: bool = True) -> N
         for level in protocol.levels:
             with located("dft" if level == protocol.dft else "reference"):
                 _check_level(level, numbers)
+        for label, monomer in config.monomers.items():
+            if monomer.smiles and "/" in monomer.relax:
+                from d3gp.structures.smiles import parse
+
+                with located(f"monomers.{label}.relax"):
+                    elements = sorted({atom.GetAtomicNum() for atom in parse(monomer.smiles).GetAtoms()})
+                    functional, basis = monomer.relax.split("/")
+                    _check_level(Level("pyscf", functional, basis), elements)
     if complete:
         roles = draw_roles(config, pool)
         most = min(len(roles.training) + config.stop.max_rounds * config.learning.batch_size, len(pool))

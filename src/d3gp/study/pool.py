@@ -1,20 +1,21 @@
 """The pool: every dimer that the config's sets describe."""
 
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
-from d3gp.common.errors import InputError, located
-from d3gp.common.files import digest, write_atomically
+from d3gp.common.errors import located
+from d3gp.common.files import write_atomically
 from d3gp.common.limits import MAX_POOL, require_at_most
 from d3gp.config import sets
 from d3gp.datasets.public_sets import PublicSet, chosen_mirror, official_name
 from d3gp.datasets.s66x8 import s13x8_compositions
 from d3gp.structures import set_checks
-from d3gp.structures.dimer import Dimer, Molecule
-from d3gp.structures.read import read_conformers, read_dimers, read_own_dimers
-from d3gp.structures.sampling import Conformers, Sampler
+from d3gp.structures.dimer import Dimer
+from d3gp.structures.read import read_dimers, read_own_dimers
+from d3gp.structures.sampling import Sampler
 from d3gp.structures.xyz import xyz_text
+from d3gp.study.kept_geometries import note_origin, source_of
+from d3gp.study.monomers import geometries_of
 from d3gp.study.reference_data import read_reference_data
 from d3gp.study.study import Study
 
@@ -31,11 +32,15 @@ def public_sets(study: Study) -> list[PublicSet]:
 
 def build_pool(study: Study) -> list[Dimer]:
     """Needs the public sets in the cache. Keeps sampled geometries in the store."""
+    note_origin(study)
     return _gathered(study, draft=False)[0]
 
 
 def draft_pool(study: Study) -> tuple[list[Dimer], list[str]]:
-    """The pool as far as it is known offline, and the public sets that it lacks. Writes nothing."""
+    """The pool as far as it is known offline, and the public sets that it lacks. Writes nothing.
+
+    A monomer that is not relaxed yet has a rough geometry, which is enough for checks and the budget.
+    """
     if study.pool_file.exists():
         return read_own_dimers(study.pool_file), []
     return _gathered(study, draft=True)
@@ -79,13 +84,13 @@ def _public(study: Study, public: PublicSet, draft: bool) -> list[Dimer]:
 
 def _sampled(study: Study, entry: Sampled, keep: bool) -> list[Dimer]:
     """RDKit's conformers differ between platforms and versions, so geometries once made are kept."""
-    monomers = [study.config.monomers[name] for name in (entry.a, entry.b)]
-    sources = [(m.smiles, m.charge, Path(m.file).read_bytes().hex() if m.file else None) for m in monomers]
-    kept = study.store.folder / "geometries" / f"{digest([entry.model_dump(), sources, study.config.seed])[:32]}.xyz"
+    kept, monomers = source_of(study, entry)
     if kept.exists():
         return read_own_dimers(kept)
     sampler = Sampler(entry.name, f"{entry.a}-{entry.b}", study.config.seed, entry.min_contact)
-    (a, conformers_a), (b, conformers_b) = (_monomer(study, name) for name in (entry.a, entry.b))
+    (a, conformers_a), (b, conformers_b) = (
+        geometries_of(name, monomers[name], study.store.folder, draft=not keep) for name in (entry.a, entry.b)
+    )
     if isinstance(entry, sets.RotaSet):
         dimers = sampler.rota(a, b, entry.distances, entry.count)
     elif isinstance(entry, sets.ConfSet):
@@ -95,18 +100,3 @@ def _sampled(study: Study, entry: Sampled, keep: bool) -> list[Dimer]:
     if keep:
         write_atomically(kept, xyz_text(dimers))
     return dimers
-
-
-def _monomer(study: Study, name: str) -> tuple[Molecule, Conformers]:
-    """Its geometry for ROTA and curves, and its source of conformers for CONF."""
-    monomer = study.config.monomers[name]
-    with located(f"monomers.{name}"):
-        if monomer.smiles is None:
-            frames = read_conformers(Path(monomer.file or ""), monomer.charge)
-            return frames[0], lambda rng: frames[rng.integers(len(frames))]
-        from d3gp.structures import smiles  # RDKit loads only where it is needed
-
-        molecule = smiles.most_stable_conformer(monomer.smiles)
-        if monomer.charge not in (None, molecule.charge):
-            raise InputError(f"its SMILES has the charge {molecule.charge}. Write charges in the SMILES, as in [OH-].")
-        return molecule, partial(smiles.random_conformer, monomer.smiles)
