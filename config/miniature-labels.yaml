@@ -3,10 +3,10 @@
 seed: 1
 
 monomers:
-  H2O2: {smiles: OO}
+  H2O2: {smiles: OO, relax: force-field}
   He: {smiles: "[He]"}
   Ne: {smiles: "[Ne]"}
-  H2O: {smiles: O}
+  H2O: {smiles: O, relax: force-field}
   H2: {file: config/monomers/hydrogen.xyz}
   N2: {file: config/monomers/nitrogen.xyz}
 

@@ -84,6 +84,13 @@ class FileSet(Section):
     unit: str | None = None
 
 
+class PairsSet(Section):
+    kind: Literal["pairs"]
+    name: str | None = None
+    path: str
+    cutoff: Annotated[Positive, Field(le=20.0)] = 6.0
+
+
 class PublicSet(Section):
     kind: Literal["public"]
     name: str
@@ -95,4 +102,6 @@ class DataSet(Section):
     path: str
 
 
-DimerSet = Annotated[RotaSet | ConfSet | CurveSet | FileSet | PublicSet | DataSet, Field(discriminator="kind")]
+DimerSet = Annotated[
+    RotaSet | ConfSet | CurveSet | FileSet | PairsSet | PublicSet | DataSet, Field(discriminator="kind")
+]

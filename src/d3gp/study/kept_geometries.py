@@ -10,6 +10,7 @@ from d3gp.common.files import digest, write_json
 from d3gp.config.sets import AUTO, FORCE_FIELD, Monomer, SampledSet
 from d3gp.structures.dimer import Dimer
 from d3gp.structures.read import read_own_dimers
+from d3gp.structures.readers.beside import files_beside
 from d3gp.study.monomers import level_of
 from d3gp.study.study import Study
 
@@ -77,7 +78,11 @@ def _level(name: str, monomer: Monomer) -> str:
         return level_of(monomer) if monomer.smiles else FORCE_FIELD
 
 
+def _content(file: Path) -> str:
+    return "".join(part.read_bytes().hex() for part in (file, *files_beside(file)))
+
+
 def _unrelaxed_file(study: Study, entry: SampledSet) -> Path:
     monomers = [study.config.monomers[name] for name in (entry.a, entry.b)]
-    sources = [(m.smiles, m.charge, Path(m.file).read_bytes().hex() if m.file else None) for m in monomers]
+    sources = [(m.smiles, m.charge, _content(Path(m.file)) if m.file else None) for m in monomers]
     return study.store.folder / "geometries" / f"{digest([entry.model_dump(), sources, study.config.seed])[:32]}.xyz"

@@ -17,6 +17,7 @@ from d3gp.structures.xyz import xyz_text
 from d3gp.study.kept_geometries import note_origin, source_of
 from d3gp.study.monomers import geometries_of
 from d3gp.study.reference_data import read_reference_data
+from d3gp.study.structures import pair_dimers
 from d3gp.study.study import Study
 
 Sampled = sets.RotaSet | sets.ConfSet | sets.CurveSet
@@ -58,6 +59,8 @@ def _gathered(study: Study, draft: bool) -> tuple[list[Dimer], list[str]]:
             elif isinstance(entry, sets.FileSet):
                 found = read_dimers(entry.path, entry.energies, entry.unit)
                 dimers = [replace(d, subset=entry.name or d.subset or Path(entry.path).stem) for d in found]
+            elif isinstance(entry, sets.PairsSet):
+                dimers = pair_dimers(entry)
             elif isinstance(entry, sets.DataSet):
                 dimers = read_reference_data(Path(entry.path)).dimers
             else:

@@ -13,9 +13,10 @@ from d3gp import __version__
 from d3gp.common.errors import InputError, plain_messages
 from d3gp.common.files import digest, read_bytes
 from d3gp.config.schema import Config
-from d3gp.config.sets import DataSet, FileSet
+from d3gp.config.sets import DataSet, FileSet, PairsSet
 from d3gp.qm.store import Store
 from d3gp.qm.ticket import Faults
+from d3gp.structures.readers.beside import files_beside
 
 # Changing any of these starts the selection afresh. All other keys continue it.
 _DEFINING_KEYS = {
@@ -91,9 +92,12 @@ class Study:
     def _input_paths(self) -> list[Path]:
         names = [monomer.file for monomer in self.config.monomers.values()] + [self.config.dispersion.damping]
         for entry in self.config.dimers:
-            names += [entry.path] if isinstance(entry, FileSet | DataSet) else []
+            names += [entry.path] if isinstance(entry, FileSet | PairsSet | DataSet) else []
             names += [entry.energies] if isinstance(entry, FileSet) else []
-        return [Path(name) for name in names if name]
+        structures = [monomer.file for monomer in self.config.monomers.values()]
+        structures += [entry.path for entry in self.config.dimers if isinstance(entry, FileSet | PairsSet)]
+        beside = [file for name in structures if name for file in files_beside(Path(name))]
+        return [Path(name) for name in names if name] + beside
 
 
 def _fingerprint(path: Path) -> str:
