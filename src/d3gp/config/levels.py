@@ -21,7 +21,7 @@ class Dft(Section):
     @model_validator(mode="after")
     def _bare(self) -> Self:
         for word in (self.functional, *self.keywords):
-            if re.search(r"(^|-)d[234](bj|zero|m|\(|$)|-d$|-3c$", word):
+            if re.search(r"(^|-)d[234](bj|zero|m|rev|tz|0$|[(/]|$)|-d$|-3c$", word):
                 raise ValueError(f"{word} includes dispersion, which d3gp adds itself; name the bare functional")
         if self.functional in WAVE_FUNCTION_METHODS:
             raise ValueError(f"{self.functional} is not a density functional")

@@ -1,7 +1,6 @@
 """Damping parameters: published, refitted, or from a user's file."""
 
 import math
-import re
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 from d3gp.common.errors import InputError, located
 from d3gp.common.files import read_json
 from d3gp.common.tables import parse_number
+from d3gp.dispersion.functionals import table_entry
 
 # For each dispersion model: the parameters that must be given, and the defaults of the others.
 # The D3 models are two-body, as in the paper; D4 keeps its standard three-body term.
@@ -18,7 +18,6 @@ _PARAMETERS = {
     "d4": (("a1", "a2", "s8"), {"s6": 1.0, "s9": 1.0}),
 }
 NAMES = {"d3bj": "D3(BJ)", "d3zero": "D3(0)", "d4": "D4"}
-_SPELLINGS = {"bp86": "bp", "pbepbe": "pbe", "pbe1pbe": "pbe0", "b3lyp5": "b3lyp", "bhandhlyp": "bhlyp"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,21 +53,22 @@ class Damping:
 
     @classmethod
     def published(cls, functional: str, model: str = "d3bj") -> "Damping":
-        """The parameters that dftd3 or dftd4 holds for a functional."""
+        """The parameters that dftd3 or dftd4 holds for a functional, where its name leaves no doubt."""
         required, defaults = _parameters_of(model)
-        name = re.sub(r"[\s_,()-]", "", functional.lower())
+        entry = table_entry(functional) or ""
         try:
             if model == "d4":
                 from dftd4.parameters import get_damping_param as d4_parameters
 
-                found = d4_parameters(_SPELLINGS.get(name, name))
+                found = d4_parameters(entry)
             else:
                 from dftd3.parameters import get_damping_param as d3_parameters
 
-                found = d3_parameters(_SPELLINGS.get(name, name), [model.removeprefix("d3")]) | {"s9": 0.0}
+                found = d3_parameters(entry, [model.removeprefix("d3")]) | {"s9": 0.0}
         except KeyError:
+            namesake = " (that of this name belongs to a later one)" * (entry == "wb97x-2008")
             raise InputError(
-                f"there is no published {NAMES[model]} damping for the functional {functional!r}. "
+                f"there is no published {NAMES[model]} damping for the functional {functional!r}{namesake}. "
                 "Check the name, refit the damping, or give it in a file."
             ) from None
         return cls(model=model, **{key: found[key] for key in (*required, *defaults)})

@@ -1,6 +1,9 @@
 """What the name of a basis set tells: its cardinal number and its fitting sets."""
 
 import re
+from collections.abc import Iterable
+
+from ase.data import atomic_numbers
 
 _CARDINALS = {"d": 2, "t": 3, "q": 4, "5": 5, "6": 6}
 _DUNNING = re.compile(r"cc-p(?:w?c)?v\(?([dtq56])(?:\+d\))?z")
@@ -27,6 +30,14 @@ def pyscf_fitting_sets(basis: str) -> tuple[str, str]:
     if _KARLSRUHE.search(basis):
         return "def2-universal-jkfit", f"{basis}-ri"
     return "autoaux", "autoaux"
+
+
+def orca_fit_covers(fit: str, symbols: Iterable[str]) -> bool:
+    """Whether every release of ORCA has this /C set for all these elements."""
+    if not (match := re.fullmatch(r"(aug-)?cc-pv([tq5])z/c", fit)):
+        return not (fit.endswith("d/c") and any(58 <= atomic_numbers[symbol] <= 71 for symbol in symbols))
+    gaps = {"K", "Ca", *(("Li", "Be", "Na", "Mg") if match[1] else ())}
+    return not any(s in gaps or (match[2] == "5" and 21 <= atomic_numbers[s] <= 30) for s in symbols)
 
 
 def orca_correlation_fit(basis: str) -> str:

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from d3gp.common.units import KCAL_PER_HARTREE
-from d3gp.qm.basis_names import cardinal_number
+from d3gp.qm.basis_names import cardinal_number, orca_fit_covers
+from d3gp.qm.orca_input import correlation_fit
 from d3gp.qm.single_point import Atom, Energies, Level, SinglePoint
 from d3gp.structures.dimer import Dimer, Molecule
 
@@ -80,14 +81,23 @@ class Protocol:
     def single_points(self, dimer: Dimer) -> dict[Level, tuple[SinglePoint, ...]]:
         """For each level: the dimer, monomer A and monomer B."""
         ab, a, b = (_atoms(molecule) for molecule in (dimer.whole, *dimer.monomers))
-        return {
-            level: (
-                SinglePoint(level, ab, (), dimer.charge_a + dimer.charge_b),
-                SinglePoint(level, a, b if self.counterpoise else (), dimer.charge_a),
-                SinglePoint(level, b, a if self.counterpoise else (), dimer.charge_b),
+        trios: dict[Level, tuple[SinglePoint, ...]] = {}
+        for level in self.levels:
+            run = level if self.counterpoise else _fitted_alike(level, ab)
+            trios[level] = (
+                SinglePoint(run, ab, (), dimer.charge_a + dimer.charge_b),
+                SinglePoint(run, a, b if self.counterpoise else (), dimer.charge_a),
+                SinglePoint(run, b, a if self.counterpoise else (), dimer.charge_b),
             )
-            for level in self.levels
-        }
+        return trios
+
+
+def _fitted_alike(level: Level, dimer: tuple[Atom, ...]) -> Level:
+    """Where one monomer makes ORCA use AutoAux, the other must too, though it has no ghosts to tell it so."""
+    fit = correlation_fit(level) if level.engine == "orca" else None
+    if fit is None or orca_fit_covers(fit, [atom[0] for atom in dimer]):
+        return level
+    return replace(level, settings=level.settings | {"correlation_fit": "autoaux"})
 
 
 def _atoms(molecule: Molecule) -> tuple[Atom, ...]:

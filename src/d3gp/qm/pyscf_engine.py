@@ -47,6 +47,7 @@ def _converged_field(molecule: gto.Mole, level: Level) -> scf.hf.SCF:
         from pyscf import dft  # loading libxc takes time that the other methods need not spend
 
         field = dft.RKS(molecule, xc=level.method)
+        field.disp = False  # d3gp adds dispersion itself
         field.grids.level = level.settings["grid"]
     else:
         field = scf.RHF(molecule)

@@ -1,6 +1,5 @@
 """Choices in a config that turn out impossible once the pool is known."""
 
-import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -11,14 +10,15 @@ from d3gp.common.limits import MAX_TRAINING, require_at_most
 from d3gp.config.sets import DataSet
 from d3gp.dispersion.damping import Damping
 from d3gp.model.label_checks import check_units
+from d3gp.qm.functional_names import require_read_as_meant
 from d3gp.qm.single_point import Level
 from d3gp.structures.dimer import Dimer
+from d3gp.study.functional_checks import check_functional
 from d3gp.study.history import draw_roles
 from d3gp.study.levels import protocol_of
 from d3gp.study.reference_data import read_provenance
 from d3gp.study.study import Study
 
-_DOUBLE_HYBRID = re.compile(r"b2.*plyp|mpw2|dsd|pwpb95|xyg|dh$|pbe0-?2")
 _KRYPTON = 36
 
 
@@ -33,6 +33,8 @@ def fixed_damping(study: Study) -> Damping:
 def check_study(study: Study, pool: Sequence[Dimer], complete: bool = True) -> None:
     """`complete` is false while a public set is still to be downloaded."""
     config = study.config
+    with located("dft.functional"):
+        check_functional(config)
     if not config.refit.enabled:
         with located("dispersion"):
             fixed_damping(study)
@@ -51,6 +53,7 @@ def check_study(study: Study, pool: Sequence[Dimer], complete: bool = True) -> N
                 with located(f"monomers.{label}.relax"):
                     elements = sorted({atom.GetAtomicNum() for atom in parse(monomer.smiles).GetAtoms()})
                     functional, basis = monomer.relax.split("/")
+                    require_read_as_meant(functional)
                     _check_level(Level("pyscf", functional, basis), elements)
     if complete:
         roles = draw_roles(config, pool)
@@ -84,16 +87,3 @@ def _check_level(level: Level, numbers: list[int]) -> None:
 
     for number in numbers:
         orbital_basis(level.basis, chemical_symbols[number])
-    if level.kind == "dft":
-        _check_pyscf_functional(level.method)
-
-
-def _check_pyscf_functional(name: str) -> None:
-    from pyscf.dft import libxc
-
-    if _DOUBLE_HYBRID.search(name):
-        raise InputError(f"PySCF would leave out the MP2 part of the double hybrid {name}. Use engine: orca.")
-    try:
-        libxc.parse_xc(name)
-    except (KeyError, ValueError, NotImplementedError, IndexError):
-        raise InputError(f"PySCF has no functional {name!r}. Use a Libxc name, such as pbe or b3lyp.") from None

@@ -6,8 +6,11 @@ from d3gp.config.levels import Dft
 from d3gp.config.levels import Reference as ReferenceSettings
 from d3gp.config.schema import Config
 from d3gp.qm.basis_names import orca_correlation_fit, pyscf_fitting_sets
+from d3gp.qm.functional_names import pyscf_adds_dispersion
 from d3gp.qm.protocol import Protocol, Reference
 from d3gp.qm.single_point import Level
+
+_PLAINLY_BARE = ("pbe", "pbe0", "b3lyp")  # for these, PySCF need not be loaded and asked
 
 
 def protocol_of(config: Config) -> Protocol:
@@ -18,6 +21,8 @@ def _dft_level(dft: Dft) -> Level:
     settings: dict[str, Any] = {"density_fitting": dft.density_fitting, "grid": dft.grid}
     if dft.engine == "orca":
         settings["keywords"] = sorted(dft.keywords)
+    elif dft.functional not in _PLAINLY_BARE and pyscf_adds_dispersion(dft.functional):
+        settings["own_dispersion"] = False  # release 1.0 let PySCF add it, so those single points get another hash
     if dft.density_fitting:
         settings["scf_fit"] = "def2/j" if dft.engine == "orca" else pyscf_fitting_sets(dft.basis)[0]
     return Level(dft.engine, dft.functional, dft.basis, settings)
