@@ -58,8 +58,8 @@ def begin(study: Study, parallelism: Parallelism) -> None:
     write_json(Run.path(study.results), {"format": FORMAT} | asdict(run))
 
 
-def is_running(study: Study) -> bool:
-    return locks.is_taken(study.results / ".lock")
+def is_running(results: Path) -> bool:
+    return locks.is_taken(results / ".lock")
 
 
 def parallelism_of(study: Study) -> Parallelism:
