@@ -24,6 +24,7 @@ rule results:
         features=rules.features.output.features,
         ticket=last_ticket,
     output:
+        **({"structures": RESULTS / "structures.csv"} if any(s.kind == "pairs" for s in STUDY.config.dimers) else {}),
         model=RESULTS / "model.npz",
         damping=RESULTS / "damping.json",
         rounds=RESULTS / "rounds.csv",

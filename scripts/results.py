@@ -8,6 +8,7 @@ from d3gp.qm.ticket import read_ticket
 from d3gp.structures.read import read_own_dimers
 from d3gp.study import results
 from d3gp.study.rounds import Step
+from d3gp.study.structures import structures_table
 from d3gp.study.study import running
 
 with running(snakemake.config, snakemake.log[0]) as study:
@@ -18,6 +19,9 @@ with running(snakemake.config, snakemake.log[0]) as study:
     model = Model.load(output.model)
     predictions = results.predictions_table(state, model)
     write_csv(Path(output.predictions), predictions)
+    if "structures" in output.keys():  # noqa: SIM118
+        trained = set(predictions["id"][predictions["role"] == "training"])
+        write_csv(Path(output.structures), structures_table(study, model, trained))
     write_csv(Path(output.rounds), results.rounds_table(state, stop))
     write_csv(Path(output.set_aside), results.set_aside_table(state))
     write_json(Path(output.summary), results.summary(state, model, predictions, stop))

@@ -1,12 +1,17 @@
 """The real Snakefile with a test double for ORCA."""
 
+import json
+
 import pytest
 from helpers import stand_in_study
+
+from d3gp import InputError
+from d3gp.study.status import status
 
 ONE_ROUND = {"threshold": 0, "max_rounds": 1}
 
 
-def test_failing_dimers_are_set_aside_and_can_be_tried_again(study, stand_in_orca):
+def test_failing_dimers_are_set_aside_and_can_be_tried_again(study, stand_in_orca, monkeypatch):
     learning = {"initial": 5, "batch_size": 1}
     study.configure(stand_in_study(stand_in_orca, learning=learning, stop=ONE_ROUND, jobs={"attempts": 2}))
     unconverged, killed = study.first_ids()[:2]
@@ -18,6 +23,13 @@ def test_failing_dimers_are_set_aside_and_can_be_tried_again(study, stand_in_orc
     assert all((study.path / log).exists() for log in set_aside["log"])
     assert len(study.training()) == 4
     assert "retry=1" in said
+    assert "(attempt 1 of 2)" in said
+    monkeypatch.chdir(study.path)
+    failures = json.loads(status().to_json())["failures"]
+    assert {(f["dimers"][0], f["attempts"]) for f in failures if f["set_aside"]} == {(unconverged, 2), (killed, 2)}
+    assert "NOT CONVERGED" in str(status("DEFAULT"))
+    with pytest.raises(InputError, match="Choose from default"):
+        status("other")
     assert unconverged in (study.path / "results/default/report.html").read_text()
 
     study.run("--config", "retry=1")

@@ -103,6 +103,7 @@ def status(name: str | None = None) -> Status:
 
     notes = {key: note for key, note in study.faults.notes().items() if not study.store.path(key).exists()}
     set_aside = {id for note in notes.values() if note.final for id in note.dimers}
+    notes = {key: note for key, note in notes.items() if note.final or not set_aside.issuperset(note.dimers)}
     ordered_seconds = beyond_rounds = 0.0  # the latter are for `energies` and `label_pool`
     for key, order in _ordered(study).items():
         if record := done.get(key) or study.store.get(key):
