@@ -54,7 +54,7 @@ def wait_for(condition, seconds=180):
 def cheap_study(**changes):
     """Real quantum chemistry at a level that takes a second."""
     return {
-        "monomers": {"peroxide": {"smiles": "OO"}, "helium": {"smiles": "[He]"}},
+        "monomers": {"peroxide": {"smiles": "OO", "relax": "force-field"}, "helium": {"smiles": "[He]"}},
         "dimers": [
             {"kind": "rota", "a": "peroxide", "b": "helium", "count": 8, "distances": [2.8, 3.2]},
             {"kind": "conf", "a": "peroxide", "b": "helium", "count": 4, "distance": 3.0},

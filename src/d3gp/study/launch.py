@@ -41,6 +41,9 @@ class Preview:
 
     def check(self, again: bool) -> None:
         """Name every impossible choice before a job starts. A pool on disk has passed these checks."""
+        from d3gp.study.monomer_checks import review_monomers
+
+        review_monomers(self.study)
         if again or not self.study.pool_file.exists():
             from d3gp.study.checks import check_study
 
