@@ -39,6 +39,8 @@ def read_frames(path: Path, format: str | None = None) -> Iterator[Frame]:
         text = read_text(path, quiet=True)
     with located(path):
         keys = _charge_and_spin(text)
+        if format == "cif":
+            _require_known_setting(text)
     for index, atoms in enumerate(_structures(path, format, text), 1):
         place = f"{path}, structure {index}"
         frame = Frame(place, atoms.numbers, atoms.positions, keys | keys_of(atoms.info), atoms.get_initial_charges())
@@ -89,6 +91,26 @@ def _gaussian_fragments(frame: Frame, text: str) -> None:
     if len(fragments) == len(frame.numbers):
         charges = {int(number): (charge, spin) for charge, spin, number in _GAUSSIAN_FRAGMENT.findall(text)}
         name_fragments(frame, list(map(int, fragments)), [charges[number] for number in sorted(charges)])
+
+
+def _require_known_setting(cif: str) -> None:
+    """Without symmetry operations ASE goes by the group's number, and would expand P21/n as P21/c."""
+    from ase.spacegroup import Spacegroup
+
+    def plain(symbol: str) -> str:
+        return "".join(part for part in symbol.lower().replace("_", "").split() if part != "1")
+
+    for block in re.split(r"(?mi)^\s*data_", cif):
+        name = re.search(r"""_name_h-m(?:_alt)?\s+(?:['"]([^'"\n]+)|([a-z]\S*))""", block, re.I)
+        number = re.search(r"""(?:tables|it)_number\s+['"]?(\d{1,3})\b""", block, re.I)
+        if name and number and 2 < int(number[1]) <= 230 and not re.search("_as_xyz|_operation_xyz", block, re.I):
+            symbol = name[1] or name[2]
+            # Older tables write the cubic groups without the bar, as in Pa3.
+            if plain(symbol).replace("-3", "3") != plain(Spacegroup(int(number[1])).symbol).replace("-3", "3"):
+                raise InputError(
+                    f"{symbol} is not the standard setting of its space group, and no symmetry operations are "
+                    "listed. Add them as _symmetry_equiv_pos_as_xyz, or save the whole cell in P1."
+                )
 
 
 def _require_ordered(occupancy: Any) -> None:
