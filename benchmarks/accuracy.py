@@ -7,10 +7,10 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 from common import DAMPING, DOWNLOADS, public
+from d3gp.features.featurizer import Featurizer
 
 from d3gp import D3GPWarning, Model
 from d3gp.datasets import nciatlas
-from d3gp.features.featurizer import Featurizer
 from d3gp.learning import metrics
 from d3gp.report.cross_validation import folds_by_system, scores
 

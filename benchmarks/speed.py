@@ -6,13 +6,13 @@ from itertools import islice
 
 import numpy as np
 from common import DAMPING, public, timed
+from d3gp.features.featurizer import Featurizer
 from dftd3.interface import DispersionModel, RationalDampingParam
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern
 
 from d3gp import D3GPWarning, Model
 from d3gp.common.units import ANGSTROM_PER_BOHR
-from d3gp.features.featurizer import Featurizer
 from d3gp.learning import bvs
 from d3gp.learning.gp import GaussianProcess
 from d3gp.learning.matern import fit_matern

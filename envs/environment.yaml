@@ -6,8 +6,9 @@ dependencies:
   - python>=3.11
   - pip
   - ase>=3.23
+  - autograd>=1.8
   - dftd3-python>=1.2
-  - dftd4-python>=3.7
+  - dftd4-python>=4.0
   - jinja2>=3.1
   - matplotlib-base>=3.9
   - numpy>=2.2
@@ -18,9 +19,11 @@ dependencies:
   - pyyaml>=6.0
   - rdkit>=2024.3
   - requests>=2.32
+  - rich>=13.7
   - scikit-learn>=1.6
   - scipy>=1.15
-  - snakemake-minimal>=9.21.1
-  - snakemake-executor-plugin-slurm>=2.8
+  - snakemake-minimal>=9.27
+  - snakemake-executor-plugin-slurm>=2.8,<3
+  - tblite-python>=0.4
   - tomli>=2.0
   - tqdm>=4.66

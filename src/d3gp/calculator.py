@@ -1,35 +1,34 @@
 """An ASE calculator: any DFT calculator, plus dispersion, plus the learned correction."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from ase import Atoms
 from ase.calculators.calculator import BaseCalculator, PropertyNotImplementedError
+from ase.stress import full_3x3_to_voigt_6_stress
 
-from d3gp.common.errors import InputError
+from d3gp.common.limits import MAX_STRUCTURE_ATOMS, require_at_most
 from d3gp.common.units import KCAL_PER_EV
-from d3gp.dispersion import pair_terms
+from d3gp.dispersion.whole import Term, dispersion_of
+from d3gp.model.aggregate import correction_of
 from d3gp.model.model import Model
-from d3gp.structures.dimer import Dimer
-from d3gp.structures.frame import Frame, to_dimer
-from d3gp.structures.xyz import PERIODIC
+from d3gp.structures.molecules import Molecules, find_molecules
+from d3gp.structures.stated import KEYS, keys_of
 
-_STEP = 2e-3  # Å; smaller steps drown in the rounding of the GP's large weights
-_KEYS = ("selection_a", "selection_b", "charge", "charge_a", "charge_b")
+_STEP = 0.5  # Å; where an atom moved further, this is another structure
 
 
 class D3GPCalculator(BaseCalculator):
-    """Energies in eV: `energy`, `forces`, and the parts `sigma`, `correction` and `dispersion`.
+    """For any structure of whole, closed-shell molecules. Its results are in eV and ångström.
 
+    They are `energy`, `forces`, `stress`, and the parts `sigma`, `correction` and `dispersion`.
     `dft` must be the model's functional without dispersion; None gives the two additions alone.
-    The monomers come from `selection_a` (such as "1-3"), from `atoms.info`, or from the bonds of
-    the first geometry, and are kept while the atoms move.
+    The molecules come from the bonds of the first geometry, or for a dimer from `selection_a`
+    (such as "1-3") or `atoms.info`, and are kept while the atoms move.
     """
 
-    implemented_properties = ["energy", "free_energy", "forces", "sigma", "correction", "dispersion"]  # noqa: RUF012
+    implemented_properties = ["energy", "free_energy", "forces", "stress", "sigma", "correction", "dispersion"]  # noqa: RUF012
 
     def __init__(
         self,
@@ -43,45 +42,65 @@ class D3GPCalculator(BaseCalculator):
         super().__init__()
         self.model = model if isinstance(model, Model) else Model.load(model)
         self.dft = dft
-        given = {"selection_a": selection_a, "charge_a": charge_a, "charge_b": charge_b}
-        self._given = {key: value for key, value in given.items() if value is not None}
-        self._dimer: Dimer | None = None
+        self._given = {"selection_a": selection_a, "charge_a": charge_a, "charge_b": charge_b}
+        self._last: tuple[Atoms, Molecules] | None = None
+        self._sum: Term | None = None  # of both additions, where their slopes are known for `self.atoms`
+
+    def check_state(self, atoms: Atoms, tol: float = 1e-15) -> list[str]:
+        """ASE ignores `atoms.info`, where a charge may have changed."""
+        restated = self.atoms is not None and _stated(self.atoms) != _stated(atoms)
+        return super().check_state(atoms, tol) + ["info"] * restated
 
     def calculate(self, atoms: Atoms, properties: Sequence[str], system_changes: Sequence[str]) -> None:
-        if "forces" in properties and self.model.features != "pair":
+        slopes = "forces" in properties or "stress" in properties
+        if slopes and self.model.features != "pair":
             raise PropertyNotImplementedError(
                 f"{self.model.features} features jump as atoms move, so they have no forces. Train with pair features."
             )
-        dimer, damping = self._dimer_at(atoms), self.model.damping
-        prediction = self.model.predict([dimer]).iloc[0]
-        self.results = {name: prediction[name] / KCAL_PER_EV for name in ("sigma", "correction")}
-        self.results["dispersion"] = pair_terms.energy(dimer.whole, damping) / KCAL_PER_EV
-        if "forces" in properties:
-            gradient = pair_terms.gradient(dimer.whole, damping) + self._correction_gradient(dimer)
-            self.results["forces"] = (self.dft.get_forces(atoms) if self.dft else 0.0) - gradient / KCAL_PER_EV
+        if "stress" in properties and (atoms.cell.rank < 3 or not atoms.pbc.any()):
+            raise PropertyNotImplementedError("stress needs a periodic cell with a volume.")
+        if self._sum is None or system_changes or "energy" not in self.results:
+            self._add_up(atoms, slopes)
+        if self._sum and "forces" in properties:
+            self.results["forces"] = (
+                self.dft.get_forces(atoms) if self.dft else 0.0
+            ) - self._sum.gradient / KCAL_PER_EV
+        if self._sum and "stress" in properties:
+            stress = full_3x3_to_voigt_6_stress(self._sum.virial) / (KCAL_PER_EV * atoms.get_volume())
+            self.results["stress"] = (self.dft.get_stress(atoms) if self.dft else 0.0) + stress
         energy = self.dft.get_potential_energy(atoms) if self.dft else 0.0
-        self.results["energy"] = self.results["free_energy"] = (
-            energy + self.results["dispersion"] + self.results["correction"]
-        )
+        energy += self.results["dispersion"] + self.results["correction"]
+        self.results["energy"] = self.results["free_energy"] = energy
 
-    def _dimer_at(self, atoms: Atoms) -> Dimer:
-        if atoms.pbc.any():
-            raise InputError(f"this structure cannot be used: {PERIODIC}")
-        if self._dimer is None or not self._same_molecules(self._dimer, atoms):
-            keys: dict[str, Any] = {key: atoms.info[key] for key in _KEYS if key in atoms.info} | self._given
-            frame = Frame("", atoms.numbers, atoms.positions, {key: str(value) for key, value in keys.items()})
-            self._dimer = to_dimer(frame, atoms.get_chemical_formula())
-        self._dimer = replace(self._dimer, positions=atoms.positions)
-        return self._dimer
+    def _add_up(self, atoms: Atoms, slopes: bool) -> None:
+        self.results, self._sum = {}, None
+        require_at_most(len(atoms), MAX_STRUCTURE_ATOMS, "atoms in one structure", "Use a smaller cell or cluster.")
+        molecules = self._molecules(atoms)
+        correction, sigma = correction_of(self.model, atoms, molecules, slopes)
+        dispersion = dispersion_of(atoms, int(molecules.charges.sum()), self.model.damping, slopes)
+        parts = {"sigma": sigma, "correction": correction.energy, "dispersion": dispersion.energy}
+        self.results = {name: value / KCAL_PER_EV for name, value in parts.items()}
+        self._sum = correction.plus(dispersion) if slopes else None
 
-    @staticmethod
-    def _same_molecules(dimer: Dimer, atoms: Atoms) -> bool:
-        """Whether `atoms` is a step from the last geometry, rather than another structure."""
-        return np.array_equal(dimer.numbers, atoms.numbers) and np.abs(dimer.positions - atoms.positions).max() < 0.5
+    def _molecules(self, atoms: Atoms) -> Molecules:
+        if self._last and _is_step(self._last[0], atoms):
+            molecules = self._last[1]
+        else:
+            molecules = find_molecules(atoms, self._given)
+        self._last = atoms.copy(), molecules
+        return molecules
 
-    def _correction_gradient(self, dimer: Dimer) -> np.ndarray:
-        """Central differences: dftd4 gives no derivatives of the charges that the features use."""
-        shifts = _STEP * np.eye(dimer.positions.size).reshape(-1, *dimer.positions.shape)
-        moved = [replace(dimer, positions=dimer.positions + sign * shift) for sign in (1, -1) for shift in shifts]
-        forward, backward = self.model.process.mean(self.model.featurizer.describe(moved).x).reshape(2, -1, 3)
-        return (forward - backward) / (2 * _STEP)
+
+def _stated(atoms: Atoms) -> dict[str, str]:
+    return {key: value for key, value in keys_of(atoms.info).items() if key in KEYS}
+
+
+def _is_step(before: Atoms, after: Atoms) -> bool:
+    def identity(atoms: Atoms) -> tuple[object, ...]:
+        arrays = atoms.numbers, atoms.pbc, atoms.get_initial_charges(), atoms.get_initial_magnetic_moments()
+        return _stated(atoms), *(array.tobytes() for array in arrays)
+
+    return identity(before) == identity(after) and all(
+        np.abs(old - new).max() < _STEP
+        for old, new in ((before.positions, after.positions), (before.cell.array, after.cell.array))
+    )

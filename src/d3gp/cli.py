@@ -15,6 +15,9 @@ if TYPE_CHECKING:
     from d3gp.structures.dimer import Dimer
 
 
+_MODELS = "pbe, pbe0, b3lyp, or a model.npz"
+
+
 def init(arguments: argparse.Namespace) -> None:
     from d3gp.study.folder import initialise
 
@@ -28,13 +31,15 @@ def train(arguments: argparse.Namespace) -> None:
 
     if arguments.output.is_dir() or any(arguments.output.resolve() == p.resolve() for p in _inputs(arguments)):
         raise InputError(f"{arguments.output} is a folder or one of the inputs. Name a new file, such as model.npz.")
+    functional, damping = arguments.functional, None
     if arguments.damping:
         damping = Damping.load(arguments.damping, arguments.dispersion or "d3bj")
         if arguments.dispersion not in (None, damping.model):
             raise InputError(f"{arguments.damping} holds {damping.model} damping. Leave out --dispersion.")
-    else:
-        damping = Damping.published(arguments.functional, arguments.dispersion or "d3bj")
-    options = {name: getattr(arguments, name) for name in ("features", "functional", "reference", "kernel")}
+    elif arguments.dispersion and not (arguments.prior and arguments.dispersion == "d3bj"):
+        damping = Damping.published(functional or "pbe", arguments.dispersion)
+    names = ("features", "functional", "reference", "kernel", "prior", "basis", "counterpoise")
+    options = {name: getattr(arguments, name) for name in names}
     model = Model.train(_dimers(arguments), damping=damping, **options)
     model.save(arguments.output)
     say(f"Wrote {arguments.output}: {model.features} features on {model.functional}, {damping}.")
@@ -42,9 +47,41 @@ def train(arguments: argparse.Namespace) -> None:
 
 def predict(arguments: argparse.Namespace) -> None:
     from d3gp.common.tables import csv_text
+    from d3gp.model import ready
     from d3gp.model.model import Model
+    from d3gp.model.origin import DftSetting
 
-    _write(csv_text(Model.load(arguments.model).predict(_dimers(arguments))))
+    model, dimers = Model.load(arguments.model), _dimers(arguments)
+    if ready.is_ready(arguments.model):
+        say(f"{arguments.model} {model.origin}.")
+    stated = DftSetting(arguments.basis, arguments.counterpoise)
+    model.origin.warn_if_other(stated, "Sigma does not cover the difference; `d3gp train --prior` learns it.")
+    _write(csv_text(model.predict(dimers)))
+
+
+def energy(arguments: argparse.Namespace) -> None:
+    from d3gp.common.tables import csv_text
+    from d3gp.study import energy_command
+
+    table, failure = energy_command.energies(arguments.structures, arguments.model)
+    _write(csv_text(table))
+    if failure:
+        raise InputError(failure)
+
+
+def pairs(arguments: argparse.Namespace) -> None:
+    from d3gp.structures.pairs import cut_pairs
+
+    found = cut_pairs(arguments.structures, arguments.cutoff)
+    _write(found.xyz_text())
+    say(f"{len(found.dimers):,} distinct pairs within {arguments.cutoff:g} Å.")
+
+
+def status(arguments: argparse.Namespace) -> None:
+    from d3gp.study import status
+
+    found = status.status(arguments.name)
+    _write(found.to_json() if arguments.json else str(found))
 
 
 def select(arguments: argparse.Namespace) -> None:
@@ -78,7 +115,7 @@ def inspect(arguments: argparse.Namespace) -> None:
 
 
 def _inputs(arguments: argparse.Namespace) -> list[Path]:
-    return [path for path in (arguments.dimers, arguments.energies, arguments.damping) if path]
+    return [Path(path) for path in (arguments.dimers, arguments.energies, arguments.damping, arguments.prior) if path]
 
 
 def _dimers(arguments: argparse.Namespace) -> "list[Dimer]":
@@ -103,7 +140,7 @@ def _parser() -> argparse.ArgumentParser:
         added = commands.add_parser(name, help=purpose, description=purpose)
         added.set_defaults(run=globals()[name])
         if model:
-            added.add_argument("model", type=Path, metavar="MODEL", help="a model.npz")
+            added.add_argument("model", metavar="MODEL", help=_MODELS)
         if dimers:
             added.add_argument("dimers", type=Path, metavar="DIMERS", help="a structure file, or a folder of them")
             added.add_argument("--energies", type=Path, metavar="TABLE", help="CSV or xlsx with id, e_dft, e_ref")
@@ -112,10 +149,22 @@ def _parser() -> argparse.ArgumentParser:
 
     command("init", "make a study folder for snakemake", dimers=False).add_argument("folder", type=Path, metavar="DIR")
 
-    add = command("train", "fit a model to dimers with e_dft and e_ref").add_argument
+    def with_dft_setting(added: argparse.ArgumentParser) -> argparse.ArgumentParser:
+        added.add_argument("--basis", type=str.lower, help="that gave e_dft")
+        added.add_argument("--counterpoise", action=argparse.BooleanOptionalAction, help="whether e_dft has it")
+        return added
+
+    add = command(
+        "energy", "run a model's DFT on dimers, and print their corrected energies as CSV", dimers=False
+    ).add_argument
+    add("structures", type=Path, metavar="STRUCTURES", help="a structure file, or a folder of them")
+    add("--model", default="pbe", help=f"{_MODELS} (default: pbe)")
+
+    add = with_dft_setting(command("train", "fit a model to dimers with e_dft and e_ref")).add_argument
+    add("--prior", metavar="MODEL", help=f"learn only what this model gets wrong: {_MODELS}")
     add("-o", "--output", type=Path, metavar="MODEL", required=True)
     add("--features", type=str.lower, choices=("pair", "hist", "eig"), default="pair")
-    add("--functional", default="pbe", help="that gave e_dft (default: pbe)")
+    add("--functional", help="that gave e_dft (default: the prior's, or pbe)")
     add("--dispersion", type=str.lower, choices=("d3bj", "d3zero", "d4"), help="default: d3bj")
     add("--damping", type=Path, metavar="FILE", help="JSON, as from `d3gp refit` (default: published damping)")
     add("--reference", default="unspecified", metavar="TEXT", help="the level of e_ref, for the record")
@@ -127,7 +176,9 @@ def _parser() -> argparse.ArgumentParser:
         help="for hist and eig",
     )
 
-    command("predict", "print dispersion, correction, sigma and interaction energy as CSV", model=True)
+    with_dft_setting(
+        command("predict", "print dispersion, correction, sigma and interaction energy as CSV", model=True)
+    )
 
     add = command("select", "print the dimers to compute next as CSV", model=True).add_argument
     add("-n", type=int, required=True, metavar="L", help="how many")
@@ -136,6 +187,16 @@ def _parser() -> argparse.ArgumentParser:
     add("--objective", type=str.lower, choices=("mare", "capped_mare", "mae"), default="mare")
     add("--cap", type=float, default=0.5, help="of capped_mare, in kcal/mol (default: 0.5)")
     add("--seed", type=int, default=1)
+
+    add = command(
+        "pairs", "print the distinct pairs of molecules in clusters, crystals or frames", dimers=False
+    ).add_argument
+    add("structures", type=Path, metavar="STRUCTURES", help="CIF, POSCAR, XYZ or another structure file, or a folder")
+    add("--cutoff", type=float, default=6.0, help="between the closest atoms, in Å (default: 6)")
+
+    add = command("status", "print how far the study in this folder has come", dimers=False).add_argument
+    add("name", nargs="?", metavar="NAME", help="of the study (default: the one that runs, or was started last)")
+    add("--json", action="store_true")
 
     add = command("inspect", "print the energies of an ORCA output, or why it is unusable", dimers=False).add_argument
     add("output", type=Path, metavar="OUTPUT")

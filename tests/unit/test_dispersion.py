@@ -11,8 +11,8 @@ from d3gp.datasets import nciatlas
 from d3gp.dispersion import pair_terms
 from d3gp.dispersion.damping import PBE_D3BJ
 from d3gp.dispersion.refit import DampingErrors, refit
-from d3gp.features import paper as paper_features
-from d3gp.features.featurizer import Featurizer
+from d3gp.features import eig, hist
+from d3gp.features.kinds import featurizer_for
 from d3gp.structures.sampling import Sampler
 
 GRIMME = PBE_D3BJ["Grimme"]
@@ -35,26 +35,26 @@ def test_the_refit_shortcut_matches_the_library(a1, a2, s8):
 @pytest.mark.parametrize("model", ["d3bj", "d3zero", "d4"])
 def test_the_histogram_adds_up_to_the_interaction_energy(model):
     damping = Damping.published("b3lyp", model)
-    histogram = paper_features.histogram(WATER_DIMER, damping)
+    histogram = hist.histogram(WATER_DIMER, damping)
     assert len(histogram) == 16
     assert histogram.sum() == pytest.approx(pair_terms.interaction_energy(WATER_DIMER, damping), abs=1e-9)
 
 
 def test_bins_are_closed_above():
-    histogram = paper_features.histogram(Dimer.of("ar2", atom(18), atom(18, 4.0)), GRIMME, (3.0, 4.0, 5.0))
+    histogram = hist.histogram(Dimer.of("ar2", atom(18), atom(18, 4.0)), GRIMME, (3.0, 4.0, 5.0))
     assert np.flatnonzero(histogram).tolist() == [1]
 
 
 def test_spectra_of_two_atoms_are_minus_and_plus_their_pair_term():
     dimer = Dimer.of("ar2", atom(18), atom(18, 4.0))
     energy = pair_terms.interaction_energy(dimer, GRIMME)
-    for spectrum in (paper_features.subtracted_spectra, paper_features.difference_spectrum):
+    for spectrum in (eig.subtracted_spectra, eig.difference_spectrum):
         assert spectrum(dimer, GRIMME) == pytest.approx([energy, -energy])
 
 
 @pytest.mark.parametrize("options", [("pair",), ("hist",), ("eig",), ("eig", None, "difference_matrix")])
 def test_features_ignore_rotation_atom_order_and_swapping(options):
-    featurizer = Featurizer.for_dimers(DIMERS, options[0], GRIMME, *options[1:])
+    featurizer = featurizer_for(DIMERS, options[0], GRIMME, *options[1:])
     moved = [disguised(dimer, seed) for seed, dimer in enumerate(DIMERS)]
     assert featurizer.describe(moved).x == pytest.approx(featurizer.describe(DIMERS).x, abs=1e-9)
 

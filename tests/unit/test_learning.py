@@ -13,10 +13,9 @@ from sklearn.gaussian_process.kernels import ConstantKernel, Matern
 
 from d3gp.learning import bvs, held_out, metrics
 from d3gp.learning.bayes_opt import minimise
-from d3gp.learning.calibration import Committee, calibrated
 from d3gp.learning.gp import GaussianProcess
 from d3gp.learning.matern import KERNELS, MaternKernel, fit_matern, leave_one_out
-from d3gp.learning.mixture import MixtureKernel, splits_of
+from d3gp.learning.mixture_v1 import MixtureKernel
 
 SEEDS = st.integers(0, 1000)
 
@@ -76,7 +75,7 @@ def test_leaving_out_groups_matches_real_refits_and_its_gradient_differences():
 
     def objective(step):
         return held_out.objective(
-            np.linalg.inv(covariance + step * x @ x.T), y, splits_of(groups), held_out.student_loss
+            np.linalg.inv(covariance + step * x @ x.T), y, held_out.splits_of(groups), held_out.student_loss
         )
 
     assert np.vdot(objective(0)[1], x @ x.T) == pytest.approx(
@@ -109,16 +108,6 @@ def test_bvs_picks_what_a_full_refit_after_each_pick_would(seed, kernel):
 def test_bvs_empties_a_pool_of_duplicates_and_skips_excluded_rows():
     process = GaussianProcess(MaternKernel("matern32", 1.0, 1.0), *sample(0))
     assert sorted(row for row, _ in bvs.picks(process, np.ones((5, 3)), np.arange(5) == 2)) == [0, 1, 3, 4]
-
-
-def test_calibration_repairs_an_overconfident_process():
-    x, true = sample(0, 1200, 3)[0], MaternKernel("matern12", 9.0, 1.0)
-    y = np.linalg.cholesky(true(x, x) + 1e-8 * np.eye(1200)) @ np.random.default_rng(1).normal(size=1200)
-    process = GaussianProcess(replace(true, alpha1=1.0), x[:600], y[:600])
-    mean, variance = process.predict(x[600:])
-    sigma = calibrated(Committee((process,)), splits_of(np.zeros(600))).predict(x[600:])[1]
-    assert metrics.coverage(y[600:] - mean, 2 * np.sqrt(variance)) < 0.6
-    assert 0.92 < metrics.coverage(y[600:] - mean, 2 * sigma) < 0.98
 
 
 def test_bayesian_optimisation_finds_a_known_minimum_and_stops_on_a_repeat():

@@ -96,14 +96,14 @@ def test_damaged_and_newer_model_files_are_named(model, tmp_path):
         path.write_bytes(damaged)
         with pytest.raises(InputError, match=r"m\.npz is damaged"):
             Model.load(path)
-    np.savez(path, format=2)
-    with pytest.raises(InputError, match=r"format 2.*Upgrade"):
+    np.savez(path, format=3)
+    with pytest.raises(InputError, match=r"format 3.*Upgrade"):
         Model.load(path)
 
 
 def test_too_much_training_data_is_refused_at_once():
     with pytest.raises(InputError, match="limit of 10,000"):
-        Model.train(miniature() * 50)
+        Model.train(miniature() * 50, features="hist")
 
 
 def as_atoms(dimer, calculator):

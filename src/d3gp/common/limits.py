@@ -4,7 +4,9 @@ from d3gp.common.errors import InputError
 
 MAX_ATOMS = 500
 MAX_POOL = 200_000
-MAX_TRAINING = 10_000  # the GP holds about ten square matrices of this size
+MAX_TRAINING = 200_000
+MAX_EXACT_TRAINING = 10_000  # hist and eig: their GP holds about ten square matrices of this size
+MAX_STRUCTURE_ATOMS = 12_000  # in the calculator; dftd3's own memory grows with the square
 
 
 def require_at_most(count: int, limit: int, what: str, remedy: str) -> None:

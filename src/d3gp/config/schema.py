@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
@@ -33,6 +33,7 @@ class Refit(Section):
 
 
 class Learning(Section):
+    prior: str | None = None
     features: Annotated[Literal["pair", "hist", "eig"], Lower] = "pair"
     kernel: Annotated[Literal["matern12", "matern32"], Lower] = "matern12"
     noise: Positive = 1e-5
@@ -80,8 +81,20 @@ class Config(Section):
     downloads: str = "downloads"
     mirror: str | None = None
 
+    @model_validator(mode="before")
+    @classmethod
+    def _a_prior_brings_its_damping(cls, content: Any) -> Any:
+        """So the refit, which is on by default, is off unless it is asked for."""
+        if not (isinstance(content, dict) and isinstance(content.get("learning"), dict)):
+            return content
+        refit = content.get("refit") or {}
+        warm = content["learning"].get("prior") and isinstance(refit, dict)
+        return content | {"refit": {"enabled": False} | refit} if warm else content
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.learning.prior and (self.refit.enabled or self.dispersion != Dispersion()):
+            raise ValueError("learning.prior brings its own damping; remove refit.enabled and the dispersion section")
         for entry in self.dimers:
             for name in (entry.a, entry.b) if isinstance(entry, SampledSet) else ():
                 if name not in self.monomers:

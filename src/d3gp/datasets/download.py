@@ -34,7 +34,7 @@ def fetch(sources: Sequence[Source], cache: Path, mirror: str | None = None) -> 
     missing = [source for source in sources if not is_cached(source, cache)]
     if not missing:
         return
-    with requests.Session() as session, tqdm(unit="B", unit_scale=True, mininterval=0.5) as bar:
+    with requests.Session() as session, tqdm(unit="B", unit_scale=True, mininterval=0.5, disable=None) as bar:
         for done, source in enumerate(missing):
             bar.set_description(f"fetching file {done + 1} of {len(missing)}", refresh=False)
             try:

@@ -26,6 +26,7 @@ CREDITS = {
     "SH250x10": f"{_ATLAS_CREDIT}; Phys. Chem. Chem. Phys. 24, 14794 (2022).",
     "IHB100x10": f"{_ATLAS_CREDIT}; J. Chem. Theory Comput. 16, 2355 (2020).",
 }
+OVERLAPS = {"S66x8": ["S13x8"], "S13x8": ["S66x8"], "D442x10": ["D1200"], "D1200": ["D442x10"]}  # shared dimers
 
 
 @dataclass(frozen=True)

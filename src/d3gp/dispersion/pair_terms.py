@@ -17,42 +17,49 @@ _DAMPING_FUNCTIONS = {"d3bj": d3.RationalDampingParam, "d3zero": d3.ZeroDampingP
 
 
 @lru_cache(maxsize=8)
-def _parameters(damping: Damping) -> Any:
+def library_parameters(damping: Damping) -> Any:
     return _DAMPING_FUNCTIONS[damping.model](**damping.parameters)
 
 
-def _library_model(molecule: Molecule, model: str) -> Any:
+def library_model(molecule: Molecule, model: str, cell: np.ndarray | None = None) -> Any:
     bohr = molecule.positions / ANGSTROM_PER_BOHR
+    lattice = () if cell is None else (cell / ANGSTROM_PER_BOHR, np.ones(3, dtype=bool))
     if model == "d4":
-        return d4.DispersionModel(molecule.numbers, bohr, float(molecule.charge))
-    return d3.DispersionModel(molecule.numbers, bohr)
+        return d4.DispersionModel(molecule.numbers, bohr, float(molecule.charge), *lattice)
+    return d3.DispersionModel(molecule.numbers, bohr, *lattice)
 
 
 def pair_matrix(molecule: Molecule, damping: Damping) -> np.ndarray:
     """E[i, j] in kcal/mol: the whole term of each pair, so that the sum over i > j is the energy."""
-    terms = _library_model(molecule, damping.model).get_pairwise_dispersion(_parameters(damping))
+    terms = library_model(molecule, damping.model).get_pairwise_dispersion(library_parameters(damping))
     halves = terms["additive pairwise energy"] + terms["non-additive pairwise energy"]
     return (halves + halves.T) * KCAL_PER_HARTREE
 
 
+def interaction_matrix(dimer: Dimer, damping: Damping) -> np.ndarray:
+    """The dimer's pair terms less those of its monomers."""
+    matrix = pair_matrix(dimer.whole, damping)
+    for part, monomer in zip((dimer.in_a, ~dimer.in_a), dimer.monomers, strict=True):
+        matrix[np.outer(part, part)] -= pair_matrix(monomer, damping).ravel()
+    return matrix
+
+
 def energy(molecule: Molecule, damping: Damping) -> float:
-    result = _library_model(molecule, damping.model).get_dispersion(_parameters(damping), grad=False)
+    result = library_model(molecule, damping.model).get_dispersion(library_parameters(damping), grad=False)
     return float(result["energy"]) * KCAL_PER_HARTREE
-
-
-def gradient(molecule: Molecule, damping: Damping) -> np.ndarray:
-    """In kcal/mol per ångström."""
-    result = _library_model(molecule, damping.model).get_dispersion(_parameters(damping), grad=True)
-    return result["gradient"] * KCAL_PER_HARTREE / ANGSTROM_PER_BOHR
 
 
 def interaction_energy(dimer: Dimer, damping: Damping) -> float:
     return energy(dimer.whole, damping) - sum(energy(monomer, damping) for monomer in dimer.monomers)
 
 
+def interaction_energies(dimers: Sequence[Dimer], damping: Damping) -> np.ndarray:
+    return np.array([interaction_energy(dimer, damping) for dimer in dimers])
+
+
 def atom_properties(molecule: Molecule) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """D4's coordination numbers, partial charges and polarisabilities."""
-    found = _library_model(molecule, "d4").get_properties()
+    found = library_model(molecule, "d4").get_properties()
     return found["coordination numbers"], found["partial charges"], found["polarizabilities"]
 
 

@@ -1,30 +1,24 @@
-"""Atom-pair features: which kinds of atom touch, how closely, and from which side.
+"""The pair features of models in format 1, kept so that those predict what they did. Nothing here may change."""
 
-Each atom is described within its own monomer and expanded in Nyström functions. Sums over
-intermolecular pairs of those functions, times radial and angular factors, make the feature vector.
-Stored models depend on every constant here: a change needs a new kind of feature.
-"""
-
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 from ase.data import covalent_radii
-from ase.data.vdw_alvarez import vdw_radii
 from scipy.special import expit
 
 from d3gp.common.units import ANGSTROM_PER_BOHR, KCAL_PER_HARTREE
-from d3gp.dispersion.pair_terms import atom_properties
-from d3gp.structures.dimer import HEAVIEST_ELEMENT, Dimer, Molecule, distances_between
-
-AMPLITUDES = 2  # electrostatics and induction, after the blocks
+from d3gp.dispersion.damping import Damping
+from d3gp.dispersion.pair_terms import atom_properties, interaction_energies
+from d3gp.features.described import Described
+from d3gp.features.elements import CONTACT_RADII, VALENCE
+from d3gp.structures.dimer import Dimer, Molecule, distances_between
 
 # A unit step in each: valence electrons, covalent radius, neighbours, charge, log polarisability.
 _DESCRIPTOR_STEPS = np.array([2.0, 0.3, 1.5, 0.25, 0.7])
 _NYSTROM_LENGTH = 3.0
-_MAX_CENTRES = 160
-_SAMPLED_DIMERS = 2000
 _CONSTANT = 0.3  # a function shared by all atoms, so that unfamiliar ones still count
 # How many functions describe an atom in each block, and its partner where that is coarse.
 _FINE, _PAIRED, _ANGULAR, _PARTNER = 48, 20, 24, 4
@@ -33,16 +27,6 @@ _SHELL_WIDTH = 0.2
 _TAIL_START = 1.3
 _CORE = 0.7
 _COULOMB = KCAL_PER_HARTREE * ANGSTROM_PER_BOHR
-_NOBLE = (0, 2, 10, 18, 36, 54, 86, 118)
-
-
-def _valence_electrons(number: int) -> int:
-    below, above = max(n for n in _NOBLE if n < number), min(n for n in _NOBLE if n >= number)
-    return 8 - (above - number) if above - number < 6 and number > 1 else min(number - below, 2)
-
-
-_VALENCE = np.array([0, *map(_valence_electrons, range(1, HEAVIEST_ELEMENT + 1))])
-_CONTACT_RADII = np.nan_to_num(vdw_radii, nan=2.5)
 
 
 class _Atoms:
@@ -51,7 +35,7 @@ class _Atoms:
     def __init__(self, molecule: Molecule) -> None:
         numbers = molecule.numbers
         _, self.charges, self.polarisabilities = atom_properties(molecule)
-        self.contact_radii, radii = _CONTACT_RADII[numbers], covalent_radii[numbers]
+        self.contact_radii, radii = CONTACT_RADII[numbers], covalent_radii[numbers]
         offsets = molecule.positions - molecule.positions[:, None]
         distances = np.sqrt(np.einsum("ikx,ikx->ik", offsets, offsets))
         np.fill_diagonal(distances, np.inf)
@@ -62,7 +46,7 @@ class _Atoms:
         # The first two moments of the bond directions tell lone pairs, sigma holes and pi faces apart.
         self.dipoles = weighted.sum(axis=1)
         self.quadrupoles = weighted.transpose(0, 2, 1) @ directions - neighbours[:, None, None] * np.eye(3) / 3
-        properties = (_VALENCE[numbers], radii, neighbours, self.charges, np.log(self.polarisabilities))
+        properties = (VALENCE[numbers], radii, neighbours, self.charges, np.log(self.polarisabilities))
         self.descriptors = np.array(properties).T / _DESCRIPTOR_STEPS
 
     def angular_factors(self, directions: np.ndarray) -> np.ndarray:
@@ -77,29 +61,23 @@ def _similarity(descriptors: np.ndarray, centres: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class PairFeatures:
+class FirstPairFeatures:
+    damping: Damping
     centres: np.ndarray
     projection: np.ndarray  # from similarities to Nyström functions, the smoothest first
+    kind = "pair"
+
+    def describe(self, dimers: Sequence[Dimer]) -> Described:
+        x = np.array([self(dimer) for dimer in dimers])
+        e_disp = interaction_energies(dimers, self.damping)
+        return Described(dimers, {"x": x, "classical": x[:, -2:], "dispersion": e_disp}, e_disp)
+
+    def to_parts(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        return {}, {"centres": self.centres, "projection": self.projection}
 
     @classmethod
-    def spanning(cls, dimers: Sequence[Dimer]) -> "PairFeatures":
-        """Functions that resolve the kinds of atom in `dimers`. They use geometry alone."""
-        rows = np.random.default_rng(0).permutation(len(dimers))[:_SAMPLED_DIMERS]
-        atoms = np.vstack([_Atoms(monomer).descriptors for row in rows for monomer in dimers[row].monomers])
-        kinds = np.unique(atoms.round(1), axis=0)
-        chosen, gaps = [0], np.full(len(kinds), np.inf)
-        while len(chosen) < min(_MAX_CENTRES, len(kinds)):  # farthest-point sampling
-            gaps = np.minimum(gaps, np.square(kinds - kinds[chosen[-1]]).sum(axis=1))
-            chosen.append(int(gaps.argmax()))
-        values, vectors = np.linalg.eigh(_similarity(kinds[chosen], kinds[chosen]))
-        kept = np.flatnonzero(values > 1e-8)[::-1][: _FINE - 1]
-        return cls(kinds[chosen], vectors[:, kept] / np.sqrt(values[kept]))
-
-    @cached_property
-    def blocks(self) -> tuple[int, ...]:
-        fine, paired, angular, partner = np.minimum((_FINE, _PAIRED, _ANGULAR, _PARTNER), self.projection.shape[1] + 1)
-        widths = (fine * partner, paired * (paired + 1) // 2, 2 * angular * partner)
-        return tuple(int(width) * (len(_SHELLS) + 1) for width in widths)
+    def from_parts(cls, damping: Damping, settings: dict[str, Any], arrays: Mapping[str, np.ndarray]) -> Self:
+        return cls(damping, arrays["centres"], arrays["projection"])
 
     @cached_property
     def _upper_triangle(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -23,8 +23,8 @@ class Kernel(Protocol):
         """The prior variance of each point; it may hold a part that no other point shares."""
 
 
-def chunks(size: int) -> Iterator[slice]:
-    return (slice(start, start + _CHUNK_ROWS) for start in range(0, size, _CHUNK_ROWS))
+def chunks(size: int, length: int = _CHUNK_ROWS) -> Iterator[slice]:
+    return (slice(start, start + length) for start in range(0, size, length))
 
 
 def inverse_from_cholesky(factor: np.ndarray) -> np.ndarray:

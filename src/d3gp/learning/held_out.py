@@ -5,14 +5,18 @@ C = inv(P[g, g]) and the errors C a[g] (Rasmussen and Williams, eq. 5.12, for bl
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 # From errors and variances to the loss of each point and its derivatives with respect to both.
 Loss = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]]
 
+SEVERAL_GROUPS = 3
+
 _DEGREES_OF_FREEDOM = 4.0
+_SINGLES_WEIGHT = 0.25  # where there are groups, single points are the easier and lesser test
+_FEWEST_SAMPLED_GROUPS = 200
 
 
 def gaussian_loss(error: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -47,6 +51,25 @@ class Folds:
         groups = np.split(np.argsort(index, kind="stable"), np.cumsum(counts)[:-1])
         stacks = [np.array([group for group in groups if len(group) == size]) for size in np.unique(counts)]
         return cls(stacks, np.minimum(1.0, 2 * np.median(counts) / counts)[index])
+
+
+def splits_of(groups: np.ndarray) -> list[Folds]:
+    """Single points, and whole groups where there are several."""
+    singles = Folds.singles(len(groups))
+    if len(np.unique(groups)) < SEVERAL_GROUPS:
+        return [singles]
+    return [replace(singles, weights=_SINGLES_WEIGHT * singles.weights), Folds.of(groups)]
+
+
+def sample_of_groups(groups: np.ndarray, size: int) -> np.ndarray:
+    """At most `size` rows from random groups. Groups stay whole, unless that would leave few of them."""
+    rng = np.random.default_rng(0)
+    _, index, counts = np.unique(groups, return_inverse=True, return_counts=True)
+    by_group = np.lexsort((rng.random(len(groups)), index))
+    place = np.empty(len(groups), dtype=int)
+    place[by_group] = np.arange(len(groups)) - np.repeat(np.cumsum(counts) - counts, counts)
+    turn = place // max(size // _FEWEST_SAMPLED_GROUPS, 1)
+    return np.sort(np.lexsort((rng.permutation(len(counts))[index], turn))[:size])
 
 
 def _blocks(precision: np.ndarray, a: np.ndarray, stack: np.ndarray) -> tuple[np.ndarray, ...]:

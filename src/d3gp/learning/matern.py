@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import minimize
-from scipy.spatial.distance import cdist
 
 from d3gp.learning import held_out
 from d3gp.learning.gp import GaussianProcess, inverse_from_cholesky, stable_cholesky
@@ -41,6 +39,8 @@ class MaternKernel:
     noise: float = PAPER_NOISE
 
     def __call__(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        from scipy.spatial.distance import cdist
+
         if extra := first.shape[1] - second.shape[1]:  # a shorter vector counts as padded with zeros
             first, second = (np.pad(x, ((0, 0), (0, max(pad, 0)))) for x, pad in ((first, -extra), (second, extra)))
         return self.alpha1 * correlation(self.name, cdist(first, second) / np.sqrt(self.alpha2))
@@ -66,6 +66,9 @@ def fit_matern(
     x: np.ndarray, y: np.ndarray, name: str, noise: float = PAPER_NOISE, start: MaternKernel | None = None
 ) -> GaussianProcess:
     """`start` continues from an earlier fit, which saves most of the steps."""
+    from scipy.optimize import minimize  # a ready model does without these, and starts sooner
+    from scipy.spatial.distance import cdist
+
     distances = cdist(x, x)
     centre = np.log([np.mean(y**2) + noise, np.mean(distances**2) + 1e-12])
     bounds = np.column_stack([centre - _SEARCH_WIDTH, centre + _SEARCH_WIDTH])

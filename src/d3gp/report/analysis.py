@@ -13,7 +13,8 @@ from d3gp.common.errors import InputError
 from d3gp.config.schema import Figures
 from d3gp.dispersion.damping import Damping
 from d3gp.dispersion.refit import refit
-from d3gp.features.featurizer import Described, Featurizer
+from d3gp.features.described import Described
+from d3gp.features.kinds import featurizer_for
 from d3gp.learning.gp import GaussianProcess
 from d3gp.learning.matern import MaternKernel, fit_matern
 from d3gp.structures.dimer import Dimer
@@ -47,7 +48,7 @@ class Analysis:
     def load(cls, study: Study, data_folder: Path, path: Path) -> "Analysis":
         data = read_reference_data(data_folder)
         with archive.opened(path, _FORMAT, "analysis") as (header, arrays):
-            features = {kind: Described(data.dimers, arrays[kind], arrays["e_disp"]) for kind in PAPER_FEATURES}
+            features = {kind: Described(data.dimers, {"x": arrays[kind]}, arrays["e_disp"]) for kind in PAPER_FEATURES}
             sets = {role: arrays[role] for role in ("refit", "train", "near", "far")}
             return cls(study, data, Damping(**header["damping"]), features, sets, header["names"])
 
@@ -124,7 +125,7 @@ def save_analysis(study: Study, data_folder: Path, study_damping: Damping, path:
         raise InputError("the figures need labelled dimers beyond those of the refit. Lower refit.size, or label more.")
     learning = config.learning
     hist, eig = (
-        Featurizer.for_dimers(dimers, kind, damping, learning.hist_edges, learning.eig_spectrum).describe(dimers)
+        featurizer_for(dimers, kind, damping, learning.hist_edges, learning.eig_spectrum).describe(dimers)
         for kind in PAPER_FEATURES
     )
     sets, names = _split(hist, refit_rows, config.figures, rng)

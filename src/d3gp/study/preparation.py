@@ -11,16 +11,18 @@ from d3gp.common import archive
 from d3gp.common.errors import say
 from d3gp.dispersion.damping import Damping
 from d3gp.dispersion.refit import refit
-from d3gp.features.featurizer import Described, Featurizer
+from d3gp.features import kinds
+from d3gp.features.described import Described, Featurizer
 from d3gp.qm.ticket import Ticket
 from d3gp.structures.dimer import Dimer
 from d3gp.study.checks import fixed_damping
 from d3gp.study.history import History
 from d3gp.study.labels import look_up, require_progress
 from d3gp.study.orders import Pricing
+from d3gp.study.prior import prior_of
 from d3gp.study.study import Study
 
-_FORMAT = 1
+_FORMAT = 2
 
 
 def first_ticket(study: Study, pool: Sequence[Dimer]) -> Ticket:
@@ -39,6 +41,8 @@ def ticket_for(study: Study, dimers: Sequence[Dimer]) -> Ticket:
 
 def damping_content(study: Study, pool: Sequence[Dimer]) -> dict[str, Any]:
     settings = study.config.refit
+    if prior := prior_of(study):
+        return prior.damping.to_dict()
     if not settings.enabled:
         return fixed_damping(study).to_dict()
     ids = History.load(study.history_file).roles.refit
@@ -51,17 +55,30 @@ def damping_content(study: Study, pool: Sequence[Dimer]) -> dict[str, Any]:
 
 
 def save_features(study: Study, pool: Sequence[Dimer], damping: Damping, folder: Path) -> None:
-    learning = study.config.learning
-    featurizer = Featurizer.for_dimers(pool, learning.features, damping, learning.hist_edges, learning.eig_spectrum)
+    learning, prior = study.config.learning, prior_of(study)
+    options = learning.features, damping, learning.hist_edges, learning.eig_spectrum
+    featurizer = prior.featurizer if prior else kinds.featurizer_for(pool, *options)
     described = featurizer.describe(pool)
-    settings, arrays = featurizer.to_parts()
-    archive.save(folder / "featurizer.npz", _FORMAT, settings, arrays | {"e_disp": described.e_disp})
-    np.save(folder / "x.npy", described.x)
+    settings, arrays = kinds.to_parts(featurizer)
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, part in described.parts.items():
+        np.save(folder / f"{name}.npy", part)
+    header = settings | {"parts": list(described.parts)}
+    archive.save(folder / "featurizer.npz", _FORMAT, header, arrays | {"e_disp": described.e_disp})
 
 
-def load_features(folder: Path, pool: Sequence[Dimer]) -> tuple[Featurizer, Described]:
-    """The pool without its energies: the model sees those only for the dimers that it has selected."""
+def load_features(folder: Path, pool: Sequence[Dimer], study: Study | None = None) -> tuple[Featurizer, Described]:
+    """The pool without its energies: the model sees those only for the dimers that it has selected.
+
+    Pair features of format 1 are made anew for `study`. Without one, they come as they are, for its old model.
+    """
     hidden = [d if d.e_dft is None and d.e_ref is None else replace(d, e_dft=None, e_ref=None) for d in pool]
     with archive.opened(folder / "featurizer.npz", _FORMAT, "feature file") as (settings, arrays):
-        x = np.load(folder / "x.npy", mmap_mode="r")
-        return Featurizer.from_parts(settings, arrays), Described(hidden, x, arrays["e_disp"])
+        featurizer = kinds.from_parts(settings, arrays)
+        parts = {name: np.load(folder / f"{name}.npy", mmap_mode="r") for name in settings.get("parts", ["x"])}
+    if settings["kind"] != "pair":
+        return featurizer, Described(hidden, parts, arrays["e_disp"])
+    if study is None:
+        return featurizer, featurizer.describe(hidden)
+    save_features(study, pool, featurizer.damping, folder)
+    return load_features(folder, pool)

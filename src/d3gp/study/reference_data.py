@@ -9,7 +9,7 @@ import pandas as pd
 from d3gp.common.errors import InputError
 from d3gp.common.files import read_json, require_format, write_atomically, write_json
 from d3gp.common.tables import read_own_csv, write_csv
-from d3gp.model.model import data_digest
+from d3gp.model.training import data_digest
 from d3gp.structures.dimer import Dimer
 from d3gp.structures.read import read_own_dimers
 from d3gp.structures.xyz import xyz_text

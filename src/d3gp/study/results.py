@@ -8,7 +8,7 @@ import pandas as pd
 
 from d3gp.common.errors import say, warn
 from d3gp.common.units import SECONDS_PER_HOUR
-from d3gp.features.featurizer import Described
+from d3gp.features.described import Described
 from d3gp.learning import metrics
 from d3gp.model.model import Model
 from d3gp.study import provenance
@@ -27,7 +27,7 @@ def predictions_table(state: Step, model: Model) -> pd.DataFrame:
         state.labels.labelled.get(hidden.id, own if study.replays else hidden)
         for own, hidden in zip(state.pool, state.features.dimers, strict=True)
     ]
-    described = Described(known, state.features.x, state.features.e_disp)
+    described = Described(known, state.features.parts, state.features.e_disp)
     roles = dict.fromkeys(history.training, "training") | dict.fromkeys(history.roles.validation, "validation")
     roles |= dict.fromkeys(state.labels.set_aside, "set_aside")
     picked_in = dict.fromkeys(history.roles.training, 0)

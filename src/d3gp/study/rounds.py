@@ -1,6 +1,7 @@
 """One step of the active-learning loop: fit, judge the last batch, then stop or select the next."""
 
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from d3gp.common.errors import say
-from d3gp.features.featurizer import Described
+from d3gp.features.described import Described, Featurizer
 from d3gp.learning import metrics
 from d3gp.model.model import Model
 from d3gp.qm.ticket import Ticket
@@ -17,7 +18,7 @@ from d3gp.study.history import History, Pick, Round
 from d3gp.study.labels import Labels, look_up, require_progress
 from d3gp.study.orders import Pricing
 from d3gp.study.preparation import load_features
-from d3gp.study.provenance import reference_name
+from d3gp.study.prior import origin_of, prior_of
 from d3gp.study.study import Study
 
 STOP_REASONS = {
@@ -36,11 +37,19 @@ class Step:
 
     def __init__(self, study: Study, pool: Sequence[Dimer], features_folder: Path) -> None:
         self.study, self.pool = study, pool
-        self.featurizer, self.features = load_features(features_folder, pool)
+        self._features_folder = features_folder
         self.row_of = {dimer.id: row for row, dimer in enumerate(pool)}
         self.history = History.resume(study.history_file, study.config, pool)
         self.labels = self._look_up()
         self.pricing = Pricing(study)
+
+    @cached_property
+    def _described(self) -> tuple[Featurizer, Described]:
+        return load_features(self._features_folder, self.pool, self.study)
+
+    @property
+    def features(self) -> Described:
+        return self._described[1]
 
     def _look_up(self) -> Labels:
         return look_up(self.study, [self.pool[self.row_of[id]] for id in self.history.requested])
@@ -78,14 +87,14 @@ class Step:
             if len(batch) >= _SUSPICIOUS_BATCH:
                 require_progress(self.study, self.labels, [pick.id for pick in batch], needed=1)
         config, training = self.study.config, self.labelled(self.history.training)
-        names = config.dft.functional, reference_name(self.study)
-        return Model.fit(self.featurizer, training, *names, config.learning.kernel, config.learning.noise)
+        origin, prior = origin_of(self.study), prior_of(self.study)
+        return Model.fit(self._described[0], training, origin, prior, config.learning.kernel, config.learning.noise)
 
     def _measures(self, model: Model, done: int, max_sigma: float | None) -> dict[str, Any]:
         """One row of rounds.csv."""
         return {
             "round": done,
-            "trained": len(model.process.y),
+            "trained": len(self.labels.among(self.history.training)),
             "set_aside": len(self.labels.set_aside),
             "max_sigma": max_sigma,
             **self._batch_measures(model),
@@ -98,7 +107,7 @@ class Step:
         if not picks:
             return {"batch_size": 0, "batch_mae": None, "batch_within_2_sigma": None, "batch_agrees": None}
         errors = self.labelled([pick.id for pick in picks]).residual - [pick.correction for pick in picks]
-        sigma = np.sqrt(np.square([pick.sigma for pick in picks]) + model.process.kernel.noise)
+        sigma = np.sqrt(np.square([pick.sigma for pick in picks]) + model.correction.noise)
         return {
             "batch_size": len(picks),
             "batch_mae": float(np.abs(errors).mean()),

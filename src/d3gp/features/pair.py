@@ -1,0 +1,240 @@
+"""Atom-pair features: which kinds of atom touch, how closely, and from which side.
+
+Each atom's description is expanded in Nyström functions. Sums over intermolecular pairs of those
+functions, times radial and angular factors, make the vector. Stored models depend on every constant here.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import autograd.numpy as np
+from autograd import make_vjp
+from autograd.builtins import dict as traced_dict
+from autograd.tracer import getval
+
+from d3gp.common.units import ANGSTROM_PER_BOHR, KCAL_PER_HARTREE
+from d3gp.dispersion.damping import Damping
+from d3gp.dispersion.pair_terms import interaction_energies
+from d3gp.features.atoms import Environments, environments
+from d3gp.features.described import Described, Parts
+from d3gp.learning.subspaces import distance_keeping, farthest_points
+from d3gp.structures.dimer import Dimer
+from d3gp.structures.stacks import Stack, stacked
+
+_SAMPLED_DIMERS = 3000
+_CENTRES, _NYSTROM_LENGTH = 160, 3.0
+_CONSTANT = 0.8  # a function shared by all atoms, so that unfamiliar ones still count
+_DIRECTIONS = 192
+# How many functions describe an atom, and how many its partner, in each block.
+_FINE, _PAIRED, _ANGULAR, _IONIC = (56, 3), (18, 18), (24, 3), (16, 4)
+# Gaussian shells of distance over contact distance. A fifth radial function has no shell.
+_SHELLS, _SHELL_WIDTHS = (0.36, 0.62, 0.81, 0.91), (0.26, 0.21, 0.27, 0.65)
+_CORE = 0.62
+_ANGULAR_WEIGHTS = (0.6, 0.48, 0.3)
+# By block and radial function: weights in the vector, and in its direction.
+_VECTOR_WEIGHTS = (
+    (3.0, 5.0, 0.63, 0.28, 0.68),
+    (0.62, 0.71, 0.46, 0.11, 0.096),
+    (2.0, 4.5, 2.5, 0.36, 0.43),
+    (0.92, 1.0, 1.0, 94.0, 15.0),
+)
+_DIRECTION_WEIGHTS = (
+    (3.3, 0.52, 0.81, 1.6, 1.1),
+    (0.6, 0.16, 0.54, 0.095, 0.076),
+    (0.053, 0.28, 0.89, 0.78, 0.6),
+    (0.26, 0.26, 0.59, 4.4, 2.2),
+)
+_COULOMB = KCAL_PER_HARTREE * ANGSTROM_PER_BOHR
+_LARGE_SET = 10_000  # above it, single precision halves the memory
+
+
+@dataclass(frozen=True, eq=False)
+class PairFeatures:
+    """Its parts are the vector `x`, its `direction` in fewer dimensions, `amplitudes`, and the `coulomb` energy.
+
+    The amplitudes are the vector's length, its root, classical electrostatics and induction, the
+    length of the ionic block, and a London sum. All vanish at dissociation. `coulomb` is between net charges.
+    `breadth` counts the atom pairs that share the contact, and `molecules` is a fingerprint of the two.
+    """
+
+    damping: Damping
+    centres: np.ndarray
+    projection: np.ndarray  # from similarities to Nyström functions, the smoothest first
+    axes: np.ndarray | None = None  # from the vector's direction to fewer dimensions
+    kind = "pair"
+
+    @classmethod
+    def spanning(cls, dimers: Sequence[Dimer], damping: Damping) -> Self:
+        """Functions that resolve the kinds of atom in `dimers`, and axes that resolve their contacts."""
+        sample = [dimers[row] for row in np.random.default_rng(0).permutation(len(dimers))[:_SAMPLED_DIMERS]]
+        atoms = [environments(side).descriptors for _, *sides in stacked(sample) for side in sides]
+        kinds = np.unique(np.vstack([part.reshape(-1, part.shape[2]) for part in atoms]).round(1), axis=0)
+        centres = kinds[farthest_points(kinds, _CENTRES)]
+        values, vectors = np.linalg.eigh(_similarity(centres, centres))
+        kept = np.flatnonzero(values > 1e-8)[::-1][: _FINE[0] - 1]
+        whole = cls(damping, centres, vectors[:, kept] / np.sqrt(values[kept]))
+        axes = distance_keeping(whole._parts_of(sample)["direction"], _DIRECTIONS)
+        return replace(whole, axes=axes.astype(np.float16))
+
+    def describe(self, dimers: Sequence[Dimer]) -> Described:
+        return Described(dimers, self._parts_of(dimers), interaction_energies(dimers, self.damping))
+
+    def _parts_of(self, dimers: Sequence[Dimer]) -> Parts:
+        parts: Parts = {}
+        precision = np.float32 if len(dimers) > _LARGE_SET else np.float64
+        for rows, first, second in stacked(dimers):
+            for name, part in self.of_pairs(first, second).items():
+                if name not in parts:
+                    parts[name] = np.empty((len(dimers), *part.shape[1:]), precision if name == "x" else np.float64)
+                parts[name][rows] = part
+        return parts
+
+    def with_gradient(self, first: Stack, second: Stack) -> tuple[Parts, Callable[[Parts], tuple[np.ndarray, ...]]]:
+        """The parts, and a function from slopes by part to gradients for the atoms of both stacks."""
+
+        def moved(positions: tuple[np.ndarray, np.ndarray]) -> Parts:
+            return traced_dict(
+                self.of_pairs(first._replace(positions=positions[0]), second._replace(positions=positions[1]))
+            )
+
+        pull_back, parts = make_vjp(moved)((first.positions, second.positions))
+        return parts, lambda slopes: pull_back({name: slopes.get(name, 0 * parts[name]) for name in parts})
+
+    def of_pairs(self, first: Stack, second: Stack) -> Parts:
+        a, b = environments(first), environments(second)
+        offsets = second.positions[:, None] - first.positions[:, :, None]
+        squares = np.sum(offsets * offsets, axis=3)
+        distances = np.sqrt(squares)
+        contact = a.radii[:, :, None] + b.radii[:, None]
+        reduced = distances / contact
+        london = (
+            a.strengths[:, :, None]
+            * b.strengths[:, None]
+            / (squares * squares * squares + _CORE**6 * _sixth_power(contact))
+        )
+        # The floor keeps far pairs from denormal numbers, on which processors crawl.
+        shells = np.exp(-np.minimum(0.5 * np.square((reduced[:, None] - _AT) * _SHARPNESS), 50.0))
+        radial, slow = shells * london[:, None], shells * (0.015 / np.square(reduced * reduced + 0.5))[:, None]
+        directions = offsets / distances[..., None]
+
+        of_a, of_b = self._functions(a), self._functions(b)
+        here = _one_sided(a, of_a, of_b, radial, slow, directions)
+        there = _one_sided(b, of_b, of_a, _swapped(radial), _swapped(slow), -np.swapaxes(directions, 1, 2))
+        fine, angular, ionic = (one + other for one, other in zip(here, there, strict=True))
+        paired = _summed(radial, of_a, of_b, _PAIRED) @ self._symmetriser
+        blocks = (0.5 * fine, paired, angular, ionic)
+        raw = np.concatenate([np.reshape(block, (len(offsets), -1)) for block in blocks], axis=1)
+        vector_weights, direction_weights = (
+            np.repeat(np.ravel(weights), [block.shape[2] for block in blocks for _ in _AT])
+            for weights in (_VECTOR_WEIGHTS, _DIRECTION_WEIGHTS)
+        )
+        direction = raw * direction_weights
+        length = _length(direction)
+        electrostatics, induction, coulomb = _classical(offsets, squares, a, b)
+        ionic_length = _length(np.reshape(ionic, (len(offsets), -1)))
+        amplitudes = length, np.sqrt(length), electrostatics, induction, ionic_length, np.sum(london, axis=(1, 2))
+        return {
+            "x": raw * vector_weights,
+            "direction": (direction if self.axes is None else direction @ self._axes) / length[:, None],
+            "amplitudes": np.concatenate([amplitude[:, None] for amplitude in amplitudes], axis=1),
+            "coulomb": getval(coulomb),  # it only serves beside the DFT energy, which has no gradient here
+            "breadth": np.square(amplitudes[-1]) / np.sum(london * london, axis=(1, 2)),
+            "molecules": 1.0 * (a.fingerprints + b.fingerprints),
+        }
+
+    def _functions(self, atoms: Environments) -> np.ndarray:
+        molecules, size, width = atoms.descriptors.shape
+        smooth = _similarity(np.reshape(atoms.descriptors, (-1, width)), self.centres) @ self.projection
+        functions = np.concatenate([np.full((molecules * size, 1), _CONSTANT), smooth], axis=1)
+        return np.reshape(functions, (molecules, size, -1))
+
+    @cached_property
+    def _axes(self) -> np.ndarray:
+        return np.array(self.axes, dtype=float)
+
+    @cached_property
+    def _symmetriser(self) -> np.ndarray:
+        """From a flattened matrix to the upper triangle of its sum with its transpose, in a way that keeps norms."""
+        size = min(_PAIRED[0], self.projection.shape[1] + 1)
+        rows, columns = np.triu_indices(size)
+        matrix = np.zeros((size, size, len(rows)))
+        for first, second in ((rows, columns), (columns, rows)):
+            matrix[first, second, np.arange(len(rows))] = np.where(rows == columns, 1.0, np.sqrt(0.5))
+        return matrix.reshape(size * size, -1)
+
+    def to_parts(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        return {}, {"centres": self.centres, "projection": self.projection, "axes": self.axes}
+
+    @classmethod
+    def from_parts(cls, damping: Damping, settings: dict[str, Any], arrays: Mapping[str, np.ndarray]) -> Self:
+        return cls(damping, arrays["centres"], arrays["projection"], arrays["axes"])
+
+
+_AT = np.array([*_SHELLS, 0.0])[:, None, None]
+_SHARPNESS = 1 / np.array([*_SHELL_WIDTHS, np.inf])[:, None, None]
+
+
+def _similarity(descriptors: np.ndarray, centres: np.ndarray) -> np.ndarray:
+    """Matérn 5/2."""
+    squares = (
+        np.sum(descriptors**2, axis=1)[:, None] + (np.sum(centres**2, axis=1) + 1e-9) - descriptors @ (2 * centres.T)
+    )
+    squares = squares * (5 / _NYSTROM_LENGTH**2)
+    scaled = np.sqrt(squares)
+    return (1 + scaled + squares / 3) * np.exp(-scaled)
+
+
+def _one_sided(
+    atoms: Environments, own: np.ndarray, other: np.ndarray, radial: np.ndarray, slow: np.ndarray, towards: np.ndarray
+) -> tuple[np.ndarray, ...]:
+    """The fine, angular and ionic blocks, with one molecule's atoms resolved better than their partners."""
+    dipole, quadrupole, polar = _ANGULAR_WEIGHTS
+    factors = (
+        dipole * (towards @ atoms.dipoles[..., None])[..., 0],
+        quadrupole * np.sum((towards @ atoms.quadrupoles) * towards, axis=3),
+        polar * (towards @ atoms.polar_dipoles[..., None])[..., 0],
+    )
+    angular = radial[:, :, None] * np.concatenate([factor[:, None, None] for factor in factors], axis=2)
+    return (
+        _summed(radial, own, other, _FINE),
+        _summed(angular, own, other, _ANGULAR),
+        _summed(slow * atoms.ionic_charges[:, None, :, None], own, other, _IONIC),
+    )
+
+
+def _summed(factors: np.ndarray, own: np.ndarray, other: np.ndarray, widths: tuple[int, int]) -> np.ndarray:
+    """The sum over atom pairs of factor times function times function: (dimer, radial function, the rest)."""
+    dimers, atoms = own.shape[:2]
+    partners = np.reshape(factors, (dimers, -1, other.shape[1])) @ other[..., : widths[1]]
+    partners = _swapped(np.reshape(partners, (dimers, -1, atoms, partners.shape[2])))
+    return np.reshape(np.reshape(partners, (dimers, -1, atoms)) @ own[..., : widths[0]], (dimers, len(_AT), -1))
+
+
+def _classical(offsets: np.ndarray, squares: np.ndarray, a: Environments, b: Environments) -> tuple[np.ndarray, ...]:
+    """Rough energies in kcal/mol. DFT has no error in the attraction of two net charges, so that stands apart."""
+    inverse = _COULOMB / np.sqrt(squares + 1.0)
+    electrostatics, coulomb = (
+        (first[:, None] @ inverse @ second[..., None])[:, 0, 0]
+        for first, second in ((a.charges, b.charges), (a.ionic_charges, b.ionic_charges))
+    )
+    fields = offsets / ((squares + 2.0) * np.sqrt(squares + 2.0))[..., None]
+    at_a, at_b = b.charges[:, None, None] @ fields, a.charges[:, None, None] @ np.swapaxes(fields, 1, 2)
+    induction = sum(
+        np.sum(atoms.polarisabilities * np.sum(field * field, axis=(2, 3)), axis=1)
+        for atoms, field in ((a, at_a), (b, at_b))
+    )
+    return electrostatics - coulomb, 0.5 * _COULOMB * ANGSTROM_PER_BOHR**3 * induction, coulomb
+
+
+def _swapped(matrices: np.ndarray) -> np.ndarray:
+    return np.swapaxes(matrices, 2, 3)
+
+
+def _sixth_power(values: np.ndarray) -> np.ndarray:
+    return np.square(values * values * values)
+
+
+def _length(rows: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.sum(rows * rows, axis=1) + 1e-60)

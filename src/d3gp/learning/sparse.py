@@ -1,0 +1,154 @@
+"""The posterior of a GP with the scaled kernel, in a size that the training set does not decide.
+
+The Matérn term rests on a bounded number of centres, and what they cannot represent stays in the
+variance. The covariance of all weights is kept as a sketch: rows whose inner products estimate it.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from d3gp.learning.gp import stable_cholesky
+from d3gp.learning.scaled_kernel import RATE, Inputs, Weights, correlation, scaled_distances
+
+_JITTER = 1e-9
+_WAVES, _RESIDUAL_LENGTH = 256, 0.3  # what the centres miss is correlated over about the distance between them
+
+
+@dataclass(frozen=True, eq=False)
+class Centres:
+    """Inducing points. Their amplitudes include the weights."""
+
+    direction: np.ndarray
+    amplitudes: np.ndarray
+
+    def covariances(self, correlated: np.ndarray, amplitudes: np.ndarray) -> np.ndarray:
+        return amplitudes @ self.amplitudes.T * correlated
+
+    @cached_property
+    def factor(self) -> np.ndarray:
+        return jittered_cholesky(self.covariances(correlation(self.direction, self.direction), self.amplitudes))
+
+
+def jittered_cholesky(covariance: np.ndarray) -> np.ndarray:
+    return np.asfortranarray(stable_cholesky(covariance + np.diag(_JITTER * np.diag(covariance) + 1e-100)))
+
+
+def whitened(factor: np.ndarray, covariances: np.ndarray) -> np.ndarray:
+    return solve_triangular(factor, covariances.T, lower=True, check_finite=False).T
+
+
+class Mean(NamedTuple):
+    """Coefficients of all vectors, of the centres, and of each side amplitude at the first centres."""
+
+    vectors: np.ndarray
+    centres: np.ndarray
+    side: np.ndarray
+
+
+class Posterior(NamedTuple):
+    """For each point. `informed` is NaN where its side amplitudes are."""
+
+    plain: np.ndarray
+    informed: np.ndarray
+    sketch: np.ndarray
+    explained: np.ndarray  # rows whose inner products are the part of the Matérn term that the centres hold
+    residual: np.ndarray  # the variance of the rest of that term
+    white: np.ndarray
+    prior: np.ndarray  # the variance of the Matérn term before training
+
+    @property
+    def variance(self) -> np.ndarray:
+        return np.einsum("ij,ij->i", self.sketch, self.sketch) + self.residual + self.white
+
+
+@dataclass(frozen=True, eq=False)
+class SparseProcess:
+    weights: Weights
+    widths: np.ndarray  # of the vectors
+    misfit: float  # the share of the Matérn term's variance that counts as white, since the centres are few
+    centres: Centres
+    plain: Mean
+    informed: Mean
+    sketch: np.ndarray  # one row per entry of the vectors, in units of their weights, then one per centre
+
+    def posterior(self, inputs: Inputs) -> Posterior:
+        amplitudes = inputs.amplitudes * self.weights.amplitudes
+        correlated = correlation(inputs.direction, self.centres.direction)
+        covariances = self.centres.covariances(correlated, amplitudes)
+        x = np.hstack(inputs.vectors) if len(inputs.vectors) > 1 else inputs.vectors[0]
+        plain, informed = (x @ mean.vectors + covariances @ mean.centres for mean in (self.plain, self.informed))
+        informed += (correlated[:, : len(self.informed.side)] @ self.informed.side * inputs.side).sum(axis=1)
+        explained = whitened(self.centres.factor, covariances)
+        matern = np.square(amplitudes).sum(axis=1)
+        residual = (matern - np.einsum("ij,ij->i", explained, explained)).clip(min=0.0)
+        sketch, start = explained @ self._sketch[x.shape[1] :], 0
+        for weight, vector in zip(self.weights.vectors, inputs.vectors, strict=True):
+            sketch += weight * (vector @ self._sketch[start : start + vector.shape[1]])
+            start += vector.shape[1]
+        white = np.square(inputs.white) @ self.weights.white**2 + self.misfit * matern
+        return Posterior(plain, informed, sketch, explained, residual, white, matern)
+
+    def pull_back(
+        self, inputs: Inputs, posterior: Posterior, by_mean: np.ndarray, by_variance: np.ndarray, by_sketch: np.ndarray
+    ) -> Inputs:
+        """The chain rule: from slopes by the plain mean, the variance and the sketch, to slopes by the inputs."""
+        by_mean, twice, width = by_mean[:, None], 2 * by_variance[:, None], self.widths.sum()
+        by_vectors, by_covariances = by_mean * self.plain.vectors, by_mean * self.plain.centres
+        if twice.any() or by_sketch.any():
+            by_sketch = by_sketch + twice * posterior.sketch
+            by_vectors += by_sketch @ self._sketch[:width].T * np.repeat(self.weights.vectors, self.widths)
+            by_explained = (by_sketch @ self._sketch[width:].T - twice * posterior.explained).T
+            by_covariances += solve_triangular(self.centres.factor, by_explained, 1, True, check_finite=False).T
+        amplitudes = inputs.amplitudes * self.weights.amplitudes
+        scaled = scaled_distances(inputs.direction, self.centres.direction)
+        by_covariances *= np.exp(-scaled)
+        by_amplitudes = (1 + scaled) * by_covariances @ self.centres.amplitudes + twice * (1 + self.misfit) * amplitudes
+        pulls = self.centres.covariances(by_covariances, RATE**2 * amplitudes)
+        return Inputs(
+            tuple(np.split(by_vectors, np.cumsum(self.widths)[:-1], axis=1)),
+            pulls @ self.centres.direction - pulls.sum(axis=1)[:, None] * inputs.direction,
+            by_amplitudes * self.weights.amplitudes,
+            np.zeros_like(inputs.side),
+            twice * inputs.white * self.weights.white**2,
+        )
+
+    def loadings(self, inputs: Inputs, posterior: Posterior) -> np.ndarray:
+        """Unit rows whose inner products estimate correlations, so that a sum's variance takes linear time.
+
+        What the centres miss enters through random Fourier features (Rahimi and Recht, 2007).
+        """
+        frequencies = np.random.RandomState(0).normal(size=(inputs.direction.shape[1], _WAVES // 2))
+        phases = inputs.direction @ frequencies / _RESIDUAL_LENGTH
+        missed = np.sqrt((posterior.residual + posterior.white) / (_WAVES // 2))[:, None]
+        rows = np.hstack([posterior.sketch, missed * np.cos(phases), missed * np.sin(phases)])
+        return rows / np.sqrt(posterior.variance + 1e-300)[:, None]
+
+    @cached_property
+    def _sketch(self) -> np.ndarray:
+        return self.sketch.astype(float)
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        records = {"weights": vars(self.weights), "plain": self.plain._asdict(), "informed": self.informed._asdict()}
+        return {f"{record}.{name}": part for record, parts in records.items() for name, part in parts.items()} | {
+            "widths": self.widths,
+            "misfit": np.array(self.misfit),
+            "direction": self.centres.direction.astype(np.float32),
+            "amplitudes": self.centres.amplitudes,
+            "sketch": self.sketch,
+        }
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> "SparseProcess":
+        def record(name: str) -> dict[str, np.ndarray]:
+            return {key.partition(".")[2]: part for key, part in arrays.items() if key.startswith(f"{name}.")}
+
+        centres = Centres(arrays["direction"].astype(float), arrays["amplitudes"])
+        means = Mean(**record("plain")), Mean(**record("informed"))
+        return cls(
+            Weights(**record("weights")), arrays["widths"], float(arrays["misfit"]), centres, *means, arrays["sketch"]
+        )

@@ -1,0 +1,92 @@
+"""Sigma of a pair model, calibrated apart for pairs of molecules that training saw and for those that it did not."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from d3gp.features.described import Parts
+from d3gp.learning.calibration import Scaling, calibrated
+from d3gp.learning.scaled_kernel import NOISE
+from d3gp.learning.sparse import Posterior
+from d3gp.learning.sparse_fit import HeldOut
+from d3gp.model.trust import Trust
+
+_CORRELATION = 0.7  # assumed between the errors of one left-out system
+_FEWEST = 3
+_NEVER_TESTED = 2.0  # for unseen molecules, where training had too few systems to leave one out
+_TINY = 1e-150
+
+
+@dataclass(frozen=True, eq=False)
+class ErrorBars:
+    """Each pair of scalings is for the correction from geometry, then for the informed one."""
+
+    molecules: np.ndarray  # fingerprints of the pairs in training
+    known: tuple[Scaling, ...]
+    unseen: tuple[Scaling, ...]
+
+    def knows(self, parts: Parts) -> np.ndarray:
+        return np.isin(parts["molecules"], self.molecules)
+
+    def sigma(self, parts: Parts, posterior: Posterior, variance: np.ndarray, informed: bool = False) -> np.ndarray:
+        trends = _trends(parts, posterior, variance, informed)
+        factor = np.where(self.knows(parts), self.known[informed](trends), self.unseen[informed](trends))
+        return factor * np.sqrt(variance)
+
+
+def fit_error_bars(
+    parts: Parts, targets: np.ndarray, systems: np.ndarray, splits: Sequence[HeldOut], trust: Trust
+) -> ErrorBars:
+    """`splits` leave out single dimers, then whole systems where there are several."""
+    molecules, rows = parts["molecules"], splits[0].rows
+    sample = {name: part[rows] for name, part in parts.items() if name != "x"}
+    # One pair of molecules can form several systems, so it may stay known when its system is left out.
+    _, first_rows, group = np.unique(np.rec.fromarrays([molecules, systems]), return_index=True, return_inverse=True)
+    remain = [_occurrences(molecules)[rows] > 1, _occurrences(molecules[first_rows])[group[rows]] > 1]
+    known = np.concatenate(remain[: len(splits)])
+    weights = np.concatenate([split.folds.weights / split.folds.weights.max() for split in splits])
+    # Kish's design effect: the errors of a left-out system go together.
+    worth = [np.ones(len(rows)), 1 / (1 + _CORRELATION * (_occurrences(systems[rows]) - 1))]
+    independent = np.concatenate(worth[: len(splits)])
+    unseen = ~known & (np.arange(len(known)) >= len(rows))
+
+    def scalings(informed: bool) -> tuple[Scaling, Scaling]:
+        left_out = [split.fitted._replace(plain=split.plain, informed=split.informed) for split in splits]
+        errors = [
+            targets[rows, int(informed)]
+            - trust.shares(sample, s.variance, p.prior, stays).of(p.plain, p.informed)[informed]
+            for p, s, stays in zip(left_out, splits, remain, strict=False)
+        ]
+        z = np.concatenate(errors) / np.sqrt(np.concatenate([split.variance for split in splits]) + NOISE)
+        trends = np.vstack([_trends(sample, p, s.variance, informed) for p, s in zip(left_out, splits, strict=True)])
+
+        def on(chosen: np.ndarray) -> Scaling:
+            return calibrated(z[chosen], trends[chosen], weights[chosen], independent[chosen].sum())
+
+        for_known = on(known) if known.sum() >= _FEWEST else on(np.ones(len(z), dtype=bool))
+        if unseen.sum() >= _FEWEST:
+            return for_known, on(unseen)
+        return for_known, Scaling(float(np.log(_NEVER_TESTED * max(np.median(for_known(trends)), 1.0))))
+
+    return ErrorBars(np.unique(molecules), *zip(scalings(False), scalings(True), strict=True))
+
+
+def _occurrences(labels: np.ndarray) -> np.ndarray:
+    _, index, counts = np.unique(labels, return_inverse=True, return_counts=True)
+    return counts[index]
+
+
+def _trends(parts: Parts, posterior: Posterior, variance: np.ndarray, informed: bool) -> np.ndarray:
+    """Logarithms of what errors may grow with, beyond the GP's own standard deviation."""
+    prior, amplitudes = np.sqrt(posterior.prior) + _TINY, parts["amplitudes"]
+    trends = [
+        np.sqrt(variance) / prior + 1e-6,
+        prior,
+        np.abs(posterior.plain) / prior + 0.05,
+        1 + amplitudes[:, 4] / (0.1 * amplitudes[:, 0]),
+        parts["breadth"],
+    ]
+    if informed:
+        trends.append(np.abs(posterior.informed - posterior.plain) / prior + 0.01)
+    return np.log(np.column_stack(trends))

@@ -1,0 +1,44 @@
+"""What a model was trained on."""
+
+from dataclasses import dataclass, field
+
+from d3gp.common.errors import warn
+from d3gp.model.novelty import Seen
+
+
+@dataclass(frozen=True)
+class DftSetting:
+    """How `e_dft` was computed, beside the functional. None is unknown."""
+
+    basis: str | None = None
+    counterpoise: bool | None = None
+
+    def __str__(self) -> str:
+        counterpoise = {True: " with counterpoise", False: " without counterpoise", None: ""}[self.counterpoise]
+        return f"{self.basis or 'an unstated basis'}{counterpoise}"
+
+    def differs_from(self, other: "DftSetting") -> bool:
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return any(None not in (ours, theirs) and ours != theirs for ours, theirs in pairs)
+
+
+@dataclass(frozen=True)
+class Origin:
+    functional: str
+    reference: str
+    dft: DftSetting = DftSetting()
+    credits: dict[str, str] = field(default_factory=dict)  # of the public sets in training, a prior's included
+    data_digest: str = ""
+    dimers: int = 0
+    seen: Seen = field(default_factory=Seen)
+
+    def __str__(self) -> str:
+        data = f"{self.dimers:,} dimers" + (f" ({', '.join(self.credits)})" if self.credits else "")
+        return (
+            f"corrects {self.functional} in {self.dft} to {self.reference}; trained on {data} of "
+            f"{' '.join(self.seen.elements)} with charges {', '.join(f'{charge:+d}' for charge in self.seen.charges)}"
+        )
+
+    def warn_if_other(self, dft: DftSetting, consequence: str) -> None:
+        if self.dft.differs_from(dft):
+            warn(f"the model learned from DFT in {self.dft}, but yours is in {dft}. {consequence}")

@@ -1,0 +1,177 @@
+"""The correction by a sparse GP on pair features, alone or on top of a prior correction."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from d3gp.features.described import Described, Parts
+from d3gp.learning.bvs import Covariance
+from d3gp.learning.gp import chunks
+from d3gp.learning.scaled_kernel import NOISE, Inputs, correlation
+from d3gp.learning.sparse import Posterior, SparseProcess
+from d3gp.model.correction import Sigma
+from d3gp.model.error_bars import ErrorBars
+from d3gp.model.trust import Shares, Trust
+
+_SHARPER = 3.0  # what a prior still gets wrong varies so much faster than the correction itself
+_OF_WITHHELD, _OF_PRIOR = 0.5, 0.7  # shares of the withheld correction, and of the prior's sigma
+# For chemistry that training never saw: about what DFT-D gets wrong, as multiples of the amplitudes.
+_UNCORRECTED = np.array([0.5, 0.3, 0.1, 0.5, 0.0, 0.0])
+
+
+class Estimate(NamedTuple):
+    """For each dimer. The two corrections include the prior's; the rest is of this GP alone."""
+
+    inputs: Inputs
+    posterior: Posterior
+    shares: Shares
+    plain: np.ndarray
+    informed: np.ndarray
+    prior: "Estimate | None"
+
+
+@dataclass(frozen=True, eq=False)
+class PairCorrection:
+    process: SparseProcess
+    trust: Trust
+    bars: ErrorBars
+    prior: "PairCorrection | None" = None
+    noise = NOISE
+    stranger_effect = "the correction is left out, and sigma is widened"
+
+    def estimate(self, parts: Parts, side: np.ndarray | None = None) -> Estimate:
+        below = self.prior.estimate(parts, side) if self.prior else None
+        inputs = inputs_of(parts, side, below.posterior.sketch if below else None)
+        posterior = self.process.posterior(inputs)
+        shares = self.trust.shares(parts, posterior.variance, posterior.prior, self.bars.knows(parts))
+        plain, informed = shares.of(posterior.plain, posterior.informed)
+        if below:
+            plain, informed = plain + below.plain, informed + below.informed
+        return Estimate(inputs, posterior, shares, plain, informed, below)
+
+    def sigma(self, parts: Parts, found: Estimate, informed: bool = False) -> np.ndarray:
+        return self._sigma_for(parts, found, informed)(found.posterior.variance)
+
+    def _sigma_for(self, parts: Parts, found: Estimate, informed: bool = False) -> Sigma:
+        posterior, now = found.posterior, found.posterior.variance + 1e-300
+        doubt = _OF_WITHHELD * (1 - found.shares.kept) * np.abs(posterior.plain)
+        least = np.zeros(len(now))
+        if self.prior and found.prior:  # labels of other molecules are no reason to be much surer than the prior
+            least = _OF_PRIOR * self.prior.sigma(parts, found.prior, informed) * ~self.bars.knows(parts)
+
+        def sigma(variance: np.ndarray) -> np.ndarray:
+            left = np.sqrt(variance / now)
+            return np.maximum(
+                np.hypot(self.bars.sigma(parts, posterior, variance, informed), left * doubt), left * least
+            )
+
+        return sigma
+
+    def predict(self, described: Described) -> tuple[np.ndarray, np.ndarray]:
+        found = self.estimate(described.parts, side_of(described))
+        blind, plain_sigma = np.isnan(found.informed), self.sigma(described.parts, found)
+        sigma = plain_sigma if blind.all() else np.where(blind, plain_sigma, self.sigma(described.parts, found, True))
+        return np.where(blind, found.plain, found.informed), sigma
+
+    def covariance(self, pool: Described) -> tuple[Covariance, Sigma]:
+        # These two are most of a round's memory, so nothing else of that size is kept.
+        explained = np.empty((len(pool), len(self.process.centres.direction)))
+        sketch = np.empty((len(pool), self.process.sketch.shape[1]))
+        batches = []
+        for rows in chunks(len(pool)):
+            found = self.estimate(pool.subset(rows).parts)
+            explained[rows], sketch[rows] = found.posterior.explained, found.posterior.sketch
+            batches.append(_slimmed(found))
+        small, found = {name: np.asarray(part) for name, part in pool.parts.items() if name != "x"}, _joined(batches)
+        direction = small["direction"] * (_SHARPER if self.prior else 1.0)
+        amplitudes = small["amplitudes"] * self.process.weights.amplitudes
+
+        def column(pick: int) -> np.ndarray:
+            matern = amplitudes @ amplitudes[pick] * correlation(direction, direction[[pick]])[:, 0]
+            return matern - explained @ explained[pick] + sketch @ sketch[pick]
+
+        return Covariance(found.posterior.variance, column, NOISE), self._sigma_for(small, found)
+
+    def tally(self) -> "PairTally":
+        return PairTally(self)
+
+    def for_strangers(self, parts: Parts) -> tuple[float, np.ndarray]:
+        return 0.0, np.abs(parts["amplitudes"]) @ _UNCORRECTED
+
+    def slopes(self, found: Estimate, by_sketch: np.ndarray | None = None) -> Parts:
+        """Of the correction from geometry, by each part of the features. A GP on top adds its slopes `by_sketch`."""
+        posterior, shares = found.posterior, found.shares
+        by_sketch = np.zeros_like(posterior.sketch) if by_sketch is None else by_sketch
+        by = self.process.pull_back(
+            found.inputs, posterior, shares.kept, posterior.plain * shares.by_variance, by_sketch
+        )
+        by_prior = (posterior.plain * shares.by_prior)[:, None]
+        by_amplitudes = by.amplitudes + 2 * by_prior * found.inputs.amplitudes * self.process.weights.amplitudes**2
+        by_amplitudes[:, : by.white.shape[1]] += by.white
+        slopes = {
+            "x": by.vectors[0],
+            "direction": by.direction * (_SHARPER if self.prior else 1.0),
+            "amplitudes": by_amplitudes,
+            "breadth": posterior.plain * shares.by_breadth,
+        }
+        if self.prior and found.prior:
+            below = self.prior.slopes(found.prior, by.vectors[1])
+            return {name: slope + below[name] for name, slope in slopes.items()}
+        return slopes
+
+
+def _slimmed(found: Estimate) -> Estimate:
+    """Without the wide arrays. One column stands for the sketch, and gives the same variance."""
+    nothing, lengths = np.empty((0, 0)), np.linalg.norm(found.posterior.sketch, axis=1, keepdims=True)
+    return found._replace(
+        inputs=Inputs((), nothing, nothing, nothing, nothing),
+        posterior=found.posterior._replace(explained=nothing, sketch=lengths),
+        prior=found.prior and _slimmed(found.prior),
+    )
+
+
+def _joined(batches: list[Estimate]) -> Estimate:
+    inputs, posteriors, shares, plain, informed, priors = zip(*batches, strict=True)
+    return Estimate(
+        inputs[0],
+        Posterior(*map(np.concatenate, zip(*posteriors, strict=True))),
+        Shares(*map(np.concatenate, zip(*shares, strict=True))),
+        np.concatenate(plain),
+        np.concatenate(informed),
+        priors[0] and _joined(list(priors)),
+    )
+
+
+@dataclass
+class PairTally:
+    correction: PairCorrection
+    total: np.ndarray = field(default_factory=lambda: np.zeros(1))
+    latest_slopes: Callable[[], Parts] = dict  # of the pairs that were added last
+
+    def add(self, parts: Parts, weights: np.ndarray) -> np.ndarray:
+        found = self.correction.estimate(parts)
+        self.latest_slopes = partial(self.correction.slopes, found)
+        loadings = self.correction.process.loadings(found.inputs, found.posterior)
+        self.total = self.total + (weights * self.correction.sigma(parts, found)) @ loadings
+        return found.plain
+
+    def sigma(self) -> float:
+        return float(np.linalg.norm(self.total))
+
+
+def inputs_of(parts: Parts, side: np.ndarray | None, prior_sketch: np.ndarray | None) -> Inputs:
+    """On top of a prior, the GP also learns along the directions in which that prior is unsure."""
+    amplitudes = parts["amplitudes"]
+    side = np.full((len(amplitudes), 3), np.nan) if side is None else side
+    if prior_sketch is None:
+        return Inputs((parts["x"],), parts["direction"], amplitudes, side, amplitudes[:, :2])
+    return Inputs((parts["x"], prior_sketch), _SHARPER * parts["direction"], amplitudes, side, amplitudes[:, :2])
+
+
+def side_of(described: Described) -> np.ndarray:
+    """What the informed GP reads beside geometry. DFT has no error in the attraction of two net charges."""
+    e_dft = described.e_dft - described.parts["coulomb"]
+    return np.column_stack([np.hypot(e_dft, described.e_disp), e_dft, described.e_disp])

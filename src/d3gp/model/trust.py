@@ -1,0 +1,52 @@
+"""Away from the data, the correction shrinks.
+
+The kernel's prior is several times wider than real errors of DFT, which suits interpolation and makes
+extrapolation wild. So the mean fades where its standard deviation nears the size of what it
+corrects, and where a contact is far broader than any in training.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from d3gp.features.described import Parts
+
+# Half the correction is left at this standard deviation, in typical targets, or at this multiple of a broad contact.
+_HALF_AT_SPREAD, _HALF_AT_BREADTH = 0.6, 2.5
+_BROAD = 0.99
+_POWER = 0.75  # typical targets grow with this power of the kernel's scale
+
+
+class Shares(NamedTuple):
+    """The share of the GP's mean that is kept, and its slopes."""
+
+    kept: np.ndarray
+    by_variance: np.ndarray
+    by_prior: np.ndarray
+    by_breadth: np.ndarray
+
+    def of(self, plain: np.ndarray, informed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """What the DFT energy adds is the less robust part, and fades first."""
+        return self.kept * plain, self.kept * (plain + self.kept * (informed - plain))
+
+
+@dataclass(frozen=True)
+class Trust:
+    spread: float  # a variance of this much, times prior^_POWER, halves the correction
+    breadth: float
+
+    @classmethod
+    def from_training(cls, parts: Parts, targets: np.ndarray, prior: np.ndarray) -> "Trust":
+        typical = np.square(targets).sum() / (prior**_POWER).sum() + 1e-30
+        return cls(float(_HALF_AT_SPREAD**2 * typical), _HALF_AT_BREADTH * float(np.quantile(parts["breadth"], _BROAD)))
+
+    def shares(self, parts: Parts, variance: np.ndarray, prior: np.ndarray, known: np.ndarray) -> Shares:
+        """Molecules that training saw keep the whole correction."""
+        allowed, breadth = self.spread * prior**_POWER, parts["breadth"] / self.breadth
+        distance = np.where(known, 0.0, variance / allowed + breadth**2)
+        kept = 1 / (1 + distance**2)
+        slope = -2 * distance * kept**2
+        return Shares(
+            kept, slope / allowed, -_POWER * slope * variance / allowed / prior, 2 * slope * breadth / self.breadth
+        )
