@@ -5,10 +5,16 @@ import numpy as np
 import pytest
 from ase import Atoms
 from ase.build import bulk, molecule
+from helpers import miniature
 from structure_samples import ammonium_chloride, dry_ice, embedded, in_a_row
 
-from d3gp import D3GPWarning, InputError, read_dimers
+from d3gp import D3GPWarning, InputError, Model, read_dimers
+from d3gp.cli import main
+from d3gp.config.schema import Config
 from d3gp.structures.pairs import cut_pairs
+from d3gp.study.pool import build_pool
+from d3gp.study.structures import structures_table
+from d3gp.study.study import Study
 
 DRY_ICE = """data_dry_ice
 _cell_length_a 5.624(2)
@@ -134,3 +140,22 @@ def test_what_cannot_be_cut_is_named(cut):
     shrunk = Atoms("OH2", molecule("H2O").positions * 0.86)
     with pytest.warns(D3GPWarning, match="X-ray"):
         cut(in_a_row(shrunk, shrunk))
+
+
+def test_a_structures_correction_is_the_weighted_sum_of_the_printed_pairs(tmp_path, capfd):
+    peroxide = molecule("H2O2")
+    cluster = in_a_row(Atoms("He"), peroxide, Atoms("He"), peroxide)
+    path, printed = tmp_path / "cluster.xyz", tmp_path / "pairs.xyz"
+    ase.io.write(path, [cluster, peroxide])
+    main(["pairs", str(path), "--cutoff", "3.5"])
+    printed.write_text(capfd.readouterr().out)
+    counts = [atoms.info["count"] for atoms in ase.io.read(printed, ":")]
+    model = Model.train(miniature()[:20])
+    alone = model.predict(read_dimers(printed))
+
+    study = Study(Config.model_validate({"dimers": [{"kind": "pairs", "path": str(path), "cutoff": 3.5}]}))
+    assert [dimer.id for dimer in build_pool(study)] == alone["id"].tolist()
+    table = structures_table(study, model, trained={alone["id"][0], "another"})
+    assert table[["molecules", "pairs", "trained"]].to_numpy().tolist() == [[4, 3, 1], [1, 0, 0]]
+    assert table["correction"].tolist() == pytest.approx([alone["correction"] @ counts / 4, 0], abs=1e-5)
+    assert table["sigma"][0] > 0 == table["sigma"][1]

@@ -15,7 +15,6 @@ from ase.data import chemical_symbols
 from d3gp.common.errors import InputError, located
 from d3gp.common.tables import parse_number
 from d3gp.structures.dimer import Dimer
-from d3gp.structures.frame import PERIODIC as PERIODIC
 from d3gp.structures.frame import Frame
 from d3gp.structures.readers.atom_lines import name_fragments, parse_label, split_line
 from d3gp.structures.readers.comments import CHARGE_LINE, comment_keys
