@@ -24,7 +24,7 @@ def points(dimer, counterpoise=True, **reference):
 
 @pytest.fixture
 def run(tmp_path):
-    return lambda point: pyscf_engine.run(point, Machine(1, 2000, tmp_path, tmp_path))
+    return lambda point: pyscf_engine.forget() or pyscf_engine.run(point, Machine(1, 2000, tmp_path, tmp_path))
 
 
 @pytest.mark.parametrize(

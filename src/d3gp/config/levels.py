@@ -9,6 +9,8 @@ from d3gp.config.section import Engine, Keyword, Lower, Positive, Section, liste
 from d3gp.qm.basis_names import cardinal_number, family
 from d3gp.qm.single_point import WAVE_FUNCTION_METHODS
 
+NATURAL_OCCUPATION = 2e-5
+
 
 class Dft(Section):
     engine: Engine = "pyscf"
@@ -28,6 +30,12 @@ class Dft(Section):
         return self
 
 
+def _occupation(value: object) -> object:
+    """A switch stands for the default threshold, or for none."""
+    switches = dict.fromkeys(("true", "yes", "on"), NATURAL_OCCUPATION) | dict.fromkeys(("false", "no", "off"))
+    return switches.get(str(value).strip().lower(), value)
+
+
 class Reference(Section):
     engine: Engine = "pyscf"
     method: Annotated[Literal["mp2", "ccsd(t)", "dlpno-ccsd(t)", "dlpno-ccsd(t1)"], Lower] = "ccsd(t)"
@@ -38,6 +46,7 @@ class Reference(Section):
     correction_basis: Keyword | None = None
     frozen_core: bool = True
     density_fitting: bool | None = None
+    frozen_natural_orbitals: Annotated[Annotated[Positive, Field(le=1e-3)] | None, BeforeValidator(_occupation)] = None
     hf_exponent: Positive = 1.63
     correlation_exponent: Positive = 3.0
     keywords: Annotated[list[Keyword], BeforeValidator(listed)] = []
@@ -48,6 +57,8 @@ class Reference(Section):
             raise ValueError(f"PySCF has no {self.method}; use engine: orca, or method: ccsd(t)")
         if self.correction_basis and self.method == "mp2":
             raise ValueError("correction_basis needs a coupled-cluster method; remove it or change the method")
+        if self.frozen_natural_orbitals and (self.engine, self.method) != ("pyscf", "ccsd(t)"):
+            raise ValueError("frozen_natural_orbitals is for ccsd(t) with PySCF; remove it")
         if len(self.basis) == 2:
             low, high = map(cardinal_number, self.basis)
             if low is None or high is None or low >= high or len(set(map(family, self.basis))) > 1:

@@ -29,8 +29,8 @@ class Estimate:
         return self.core_seconds / self.threads
 
 
-def _family(level: Level) -> tuple[str, str, bool]:
-    return level.engine, level.kind, bool(level.settings.get("density_fitting"))
+def _family(level: Level) -> tuple[str, str, bool, bool]:
+    return level.engine, level.kind, bool(level.settings.get("density_fitting")), "natural_occupation" in level.settings
 
 
 class CostModel:

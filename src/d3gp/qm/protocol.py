@@ -1,7 +1,7 @@
 """From a dimer to its single points, and from their energies to interaction energies."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from d3gp.common.units import KCAL_PER_HARTREE
@@ -26,11 +26,15 @@ def extrapolate_correlation(small: float, large: float, cardinals: tuple[int, in
     return large + (large - small) / ((cardinals[1] / cardinals[0]) ** exponent - 1)
 
 
+def correlation_energies(trio: Sequence[Energies]) -> list[float]:
+    """Of the dimer and its monomers. The core comes off all three or none, or it would not cancel."""
+    known = all(part.core is not None for part in trio)
+    return [part.correlation - (part.core or 0.0) * known for part in trio]
+
+
 def interaction(ab: Energies, a: Energies, b: Energies) -> Components:
-    return (
-        (ab.scf - a.scf - b.scf) * KCAL_PER_HARTREE,
-        (ab.correlation - a.correlation - b.correlation) * KCAL_PER_HARTREE,
-    )
+    whole, first, second = correlation_energies((ab, a, b))
+    return (ab.scf - a.scf - b.scf) * KCAL_PER_HARTREE, (whole - first - second) * KCAL_PER_HARTREE
 
 
 @dataclass(frozen=True)
@@ -104,3 +108,10 @@ def _atoms(molecule: Molecule) -> tuple[Atom, ...]:
     # Eight decimals survive a trip through an XYZ file; adding 0.0 turns -0.0 into 0.0.
     rows = (molecule.positions.round(8) + 0.0).tolist()
     return tuple((symbol, x, y, z) for symbol, (x, y, z) in zip(molecule.symbols, rows, strict=True))
+
+
+def sharing_order(point: SinglePoint) -> tuple:
+    """A sort key under which one process can reuse most: by dimer, then basis, with the monomers first."""
+    fitted = bool(point.level.settings.get("density_fitting"))
+    centres = sorted(point.atoms + point.ghosts)
+    return centres, point.level.basis, fitted, len(point.atoms), point.atoms, point.level.method

@@ -17,6 +17,7 @@ from d3gp.qm.single_point import Level, SinglePoint
 _START_SECONDS = 0.6
 _BASE_MB = 300.0
 _IN_MEMORY_MB = 6000.0  # beyond this, integrals go to disk or are recomputed
+_KEPT_SHARE = 0.7
 _MB_PER_NUMBER = 8e-6
 
 
@@ -25,13 +26,15 @@ class Size:
     functions: int
     occupied: int
     grid: float  # in heavy atoms
+    natural: int  # the virtual orbitals that frozen natural orbitals keep, roughly
 
 
 def size_of(point: SinglePoint) -> Size:
     symbols = [symbol for symbol, *_ in point.atoms + point.ghosts]
     functions = sum(basis_functions(point.level.basis, symbol) for symbol in symbols)
     hydrogens = symbols.count("H")
-    return Size(functions, max(correlated_orbitals(point), 1), len(symbols) - hydrogens / 2)
+    own = sum(basis_functions(point.level.basis, symbol) for symbol, *_ in point.atoms)  # ghosts add next to none
+    return Size(functions, max(correlated_orbitals(point), 1), len(symbols) - hydrogens / 2, round(_KEPT_SHARE * own))
 
 
 @cache
@@ -56,6 +59,8 @@ def core_seconds(level: Level, size: Size) -> float:
         seconds += fineness * size.grid * n * (7e-3 + 2e-5 * n) * o / (o + 1.0)
     elif level.kind == "mp2":
         seconds += 2e-10 * o * n**3 * (o if fitted else n)
+    elif "natural_occupation" in level.settings:
+        seconds += 5e-9 * n**4 + (3e-8 + 1.5e-9 * o**2 + 1.5e-10 * o**3) * size.natural**4
     elif level.kind == "ccsd(t)":
         seconds += 3e-8 * n**4 + 2.5e-9 * o**2 * v**4 + 3e-10 * o**3 * v**4
     elif level.kind.startswith("dlpno"):
@@ -70,7 +75,10 @@ def memory_mb(level: Level, size: Size, threads: int) -> float:
         return threads * (_BASE_MB + (3e-3 if level.correlated else 4e-4) * n**2)
     integrals = 3.0 * n**3 if level.settings.get("density_fitting") else n**4 / 8
     amplitudes = 0.0
-    if level.kind == "ccsd(t)":
+    if "natural_occupation" in level.settings:
+        integrals += 3.0 * n**3 + 0.6 * size.natural**4
+        amplitudes = 25.0 * (o * size.natural) ** 2 + 4.0 * o * size.natural**3
+    elif level.kind == "ccsd(t)":
         integrals, amplitudes = 1.2 * n**4, 12.0 * (o * n) ** 2
     grid = 1.5 * n if level.kind == "dft" else 0.0
     return _BASE_MB + grid + min(_MB_PER_NUMBER * integrals, _IN_MEMORY_MB) + _MB_PER_NUMBER * amplitudes

@@ -38,7 +38,8 @@ class Level:
 
     def __str__(self) -> str:
         fitted = "df-" if self.kind != "dft" and self.settings.get("density_fitting") else ""
-        return f"{fitted}{self.method}/{self.basis}"
+        truncated = "fno-" if "natural_occupation" in self.settings else ""
+        return f"{fitted}{truncated}{self.method}/{self.basis}"
 
 
 @dataclass(frozen=True)
@@ -67,11 +68,16 @@ class SinglePoint:
 
 @dataclass(frozen=True)
 class Energies:
-    """Total energies in hartree, without any dispersion correction."""
+    """Total energies in hartree, without any dispersion correction.
+
+    PySCF's fitted MP2 has the core in `correlation` even where it should be frozen, as release 1.0 stored it.
+    `core` is then the part to take off; records of that release lack it.
+    """
 
     scf: float
     correlation: float
     engine_version: str
+    core: float | None = None
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,7 @@ class Dft:
         rows = zip(molecule.symbols, molecule.positions.tolist(), strict=True)
         atoms = tuple((symbol, x, y, z) for symbol, (x, y, z) in rows)
         self.system = build_molecule(
-            SinglePoint(Level("pyscf", functional, basis), atoms, (), molecule.charge), _MEMORY_MB
+            SinglePoint(Level("pyscf", functional, basis), atoms, (), molecule.charge), _MEMORY_MB, atoms
         )
         self.system.verbose = 0
         self.functional, self.density = functional, None

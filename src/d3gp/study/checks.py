@@ -5,11 +5,12 @@ from pathlib import Path
 
 from ase.data import chemical_symbols
 
-from d3gp.common.errors import InputError, located, some
+from d3gp.common.errors import InputError, located, some, warn
 from d3gp.common.limits import MAX_TRAINING, require_at_most
 from d3gp.config.sets import DataSet
 from d3gp.dispersion.damping import Damping
 from d3gp.model.label_checks import check_units
+from d3gp.qm.electrons import correlated_orbitals, electron_pairs
 from d3gp.qm.functional_names import require_read_as_meant
 from d3gp.qm.single_point import Level
 from d3gp.structures.dimer import Dimer
@@ -20,6 +21,7 @@ from d3gp.study.reference_data import read_provenance
 from d3gp.study.study import Study
 
 _KRYPTON = 36
+_SAMPLE = 200
 
 
 def fixed_damping(study: Study) -> Damping:
@@ -45,7 +47,7 @@ def check_study(study: Study, pool: Sequence[Dimer], complete: bool = True) -> N
         numbers = sorted({number for dimer in pool for number in dimer.numbers.tolist()})
         for level in protocol.levels:
             with located("dft" if level == protocol.dft else "reference"):
-                _check_level(level, numbers)
+                check_level(level, numbers)
         for label, monomer in config.monomers.items():
             if monomer.smiles and "/" in monomer.relax:
                 from d3gp.structures.smiles import parse
@@ -54,7 +56,7 @@ def check_study(study: Study, pool: Sequence[Dimer], complete: bool = True) -> N
                     elements = sorted({atom.GetAtomicNum() for atom in parse(monomer.smiles).GetAtoms()})
                     functional, basis = monomer.relax.split("/")
                     require_read_as_meant(functional)
-                    _check_level(Level("pyscf", functional, basis), elements)
+                    check_level(Level("pyscf", functional, basis), elements)
     if complete:
         roles = draw_roles(config, pool)
         most = min(len(roles.training) + config.stop.max_rounds * config.learning.batch_size, len(pool))
@@ -63,6 +65,24 @@ def check_study(study: Study, pool: Sequence[Dimer], complete: bool = True) -> N
         for role in ("train", "near", "far"):
             if (name := getattr(config.figures, role)) and name not in subsets:
                 raise InputError(f"figures.{role}: there is no set {name!r}. Choose from {some(subsets)}.")
+
+
+def review_stored_labels(study: Study) -> None:
+    """Warn where the store holds fitted MP2 of release 1.0, which correlated the core."""
+    levels = [] if study.replays else protocol_of(study.config).reference.levels
+    fitted = [level for level in levels if str(level).startswith("df-mp2") and level.engine == "pyscf"]
+    for record in study.store.sample(_SAMPLE) if fitted else ():
+        point = record.point
+        if (
+            point.level in fitted
+            and record.energies.core is None
+            and correlated_orbitals(point) < electron_pairs(point)
+        ):
+            warn(
+                f"the store holds {point.level} energies of release 1.0, which correlated the core in spite of "
+                "frozen_core. Labels made from them keep it, and new ones do not. To have all alike, use a new `store`."
+            )
+            return
 
 
 def _check_replay(study: Study, pool: Sequence[Dimer]) -> None:
@@ -76,7 +96,7 @@ def _check_replay(study: Study, pool: Sequence[Dimer]) -> None:
         check_units(pool)
 
 
-def _check_level(level: Level, numbers: list[int]) -> None:
+def check_level(level: Level, numbers: list[int]) -> None:
     if level.engine == "orca":  # ORCA itself judges its keywords, in the first job
         if numbers and numbers[-1] > _KRYPTON and "def2" not in level.basis:
             raise InputError(

@@ -10,7 +10,7 @@ import yaml
 from d3gp.common.files import write_atomically
 from d3gp.common.tables import write_csv
 from d3gp.config.sets import DataSet
-from d3gp.qm.protocol import PARTS
+from d3gp.qm.protocol import PARTS, correlation_energies
 from d3gp.structures.dimer import Dimer
 from d3gp.study import provenance
 from d3gp.study.labels import Labels, components, look_up
@@ -66,11 +66,11 @@ def _single_points(labels: Labels) -> pd.DataFrame:
             "level": str(level),
             "part": part,
             "scf_hartree": record.energies.scf,
-            "correlation_hartree": record.energies.correlation,
+            "correlation_hartree": correlation,
             "engine": f"{level.engine} {record.energies.engine_version}",
             "key": record.point.key,
         }
         for id in labels.labelled
         for level, trio in labels.records[id].items()
-        for part, record in zip(PARTS, trio, strict=True)
+        for part, record, correlation in zip(PARTS, trio, correlation_energies([r.energies for r in trio]), strict=True)
     )

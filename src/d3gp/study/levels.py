@@ -43,6 +43,9 @@ def _reference(reference: ReferenceSettings) -> Reference:
             settings["density_fitting"] = fitted
             if fitted:
                 settings["scf_fit"], settings["correlation_fit"] = pyscf_fitting_sets(basis)
+            if reference.frozen_natural_orbitals and method != "mp2":
+                settings["natural_occupation"] = reference.frozen_natural_orbitals
+                settings["correlation_fit"] = pyscf_fitting_sets(basis)[1]
         return Level(reference.engine, method, basis, settings)
 
     small = reference.correction_basis
