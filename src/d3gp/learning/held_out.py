@@ -61,15 +61,22 @@ def splits_of(groups: np.ndarray) -> list[Folds]:
     return [replace(singles, weights=_SINGLES_WEIGHT * singles.weights), Folds.of(groups)]
 
 
-def sample_of_groups(groups: np.ndarray, size: int) -> np.ndarray:
-    """At most `size` rows from random groups. Groups stay whole, unless that would leave few of them."""
+def occurrences(labels: np.ndarray) -> np.ndarray:
+    """How often each point's label occurs."""
+    _, index, counts = np.unique(labels, return_inverse=True, return_counts=True)
+    return counts[index]
+
+
+def sample_of_groups(groups: np.ndarray, size: int, of_one: int) -> np.ndarray:
+    """At most `size` rows, and `of_one` from any group. Groups stay whole, unless that would leave few of them."""
     rng = np.random.default_rng(0)
     _, index, counts = np.unique(groups, return_inverse=True, return_counts=True)
     by_group = np.lexsort((rng.random(len(groups)), index))
     place = np.empty(len(groups), dtype=int)
     place[by_group] = np.arange(len(groups)) - np.repeat(np.cumsum(counts) - counts, counts)
     turn = place // max(size // _FEWEST_SAMPLED_GROUPS, 1)
-    return np.sort(np.lexsort((rng.permutation(len(counts))[index], turn))[:size])
+    order = np.lexsort((rng.permutation(len(counts))[index], turn))
+    return np.sort(order[place[order] < of_one][:size])
 
 
 def _blocks(precision: np.ndarray, a: np.ndarray, stack: np.ndarray) -> tuple[np.ndarray, ...]:

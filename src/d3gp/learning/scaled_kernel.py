@@ -79,7 +79,7 @@ def tuned(start: Weights, inputs: Inputs, targets: np.ndarray, groups: np.ndarra
     """
     from scipy.optimize import minimize  # prediction does without it, and starts sooner
 
-    rows = held_out.sample_of_groups(groups, _TUNING_POINTS)
+    rows = held_out.sample_of_groups(groups, _TUNING_POINTS, _TUNING_POINTS)
     inputs, targets, splits = inputs[rows], targets[rows], held_out.splits_of(groups[rows])
     linear, correlated = [vector @ vector.T for vector in inputs.vectors], correlation(*[inputs.direction] * 2)
     count = sum(folds.weights.sum() for folds in splits)

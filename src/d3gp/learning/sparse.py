@@ -4,7 +4,7 @@ The Matérn term rests on a bounded number of centres, and what they cannot repr
 variance. The covariance of all weights is kept as a sketch: rows whose inner products estimate it.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -64,6 +64,14 @@ class Posterior(NamedTuple):
     @property
     def variance(self) -> np.ndarray:
         return np.einsum("ij,ij->i", self.sketch, self.sketch) + self.residual + self.white
+
+    def slim(self) -> "Posterior":
+        """Without the wide arrays. One column stands for the sketch, and gives the same variance."""
+        return self._replace(explained=np.empty((0, 0)), sketch=np.linalg.norm(self.sketch, axis=1, keepdims=True))
+
+    @classmethod
+    def joined(cls, batches: Sequence["Posterior"]) -> "Posterior":
+        return cls(*map(np.concatenate, zip(*batches, strict=True)))
 
 
 @dataclass(frozen=True, eq=False)

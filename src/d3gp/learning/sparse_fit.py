@@ -20,8 +20,10 @@ from d3gp.learning.subspaces import leading_axes
 CENTRES = 2000
 
 _AXES, _SIDE_CENTRES, _SKETCH = 1100, 300, 256
-_CANDIDATES, _AXIS_POINTS, _HELD_OUT_POINTS = 10_000, 5000, 6000
-_PIVOTS_AT_ONCE = 250
+_CANDIDATES, _AXIS_POINTS, _HELD_OUT_POINTS = 10_000, 5000, 16_000
+_PIVOTS_AT_ONCE, _LARGEST_FOLD = 250, 2000
+# What the centres miss is alike within a group, so its share of a label's noise grows with the group.
+_PER_MEMBER, _MOST_MEMBERS = 0.3, 10
 
 
 class HeldOut(NamedTuple):
@@ -47,7 +49,7 @@ class _Basis:
     def plain_size(self) -> int:
         return len(self.centres.direction) + sum(axes.shape[1] for axes in self.axes)
 
-    def __call__(self, inputs: Inputs) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def __call__(self, inputs: Inputs, members: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The functions over each label's noise, that noise, and the variance that no basis function holds."""
         amplitudes = inputs.amplitudes * self.weights.amplitudes
         correlated = correlation(inputs.direction, self.centres.direction)
@@ -58,7 +60,7 @@ class _Basis:
         matern = np.square(amplitudes).sum(axis=1)
         missed = (matern - np.einsum("ij,ij->i", explained, explained)).clip(min=0.0) + self.misfit * matern
         white = np.square(inputs.white) @ self.weights.white**2
-        noise = np.sqrt(missed + white + NOISE)
+        noise = np.sqrt(_PER_MEMBER * members.clip(max=_MOST_MEMBERS) * missed + white + NOISE)
         functions /= noise[:, None]
         return functions, noise, missed + white
 
@@ -68,10 +70,11 @@ def fit_sparse(
 ) -> tuple[SparseProcess, list[HeldOut]]:
     """`targets` has a column for the plain GP and one for the informed GP."""
     basis = _basis_for(weights, inputs, centres)
+    members = held_out.occurrences(groups)
     size = basis.plain_size + len(weights.side) * len(basis.side_factor)
     precision, pulls = np.eye(size, order="F"), np.zeros((size, 2))
     for rows in chunks(len(inputs)):
-        functions, noise, _ = basis(inputs[rows])
+        functions, noise, _ = basis(inputs[rows], members[rows])
         precision = blas.dsyrk(1.0, functions.T, beta=1.0, c=precision, lower=True, overwrite_c=True)
         pulls += functions.T @ (targets[rows] / noise[:, None])
     factor, plain = stable_cholesky(precision), slice(basis.plain_size)
@@ -81,8 +84,7 @@ def fit_sparse(
     process = SparseProcess(
         weights, widths, basis.misfit, basis.centres, *(_mean(basis, mean) for mean in means), sketch
     )
-    tested = held_out.sample_of_groups(groups, _HELD_OUT_POINTS)
-    return process, _held_out(process, basis, factor, inputs[tested], targets[tested], tested, groups[tested])
+    return process, _held_out(process, basis, factor, inputs, targets, groups)
 
 
 def _basis_for(weights: Weights, inputs: Inputs, count: int) -> _Basis:
@@ -151,25 +153,27 @@ def _sketch(basis: _Basis, factor: np.ndarray) -> np.ndarray:
 
 
 def _held_out(
-    process: SparseProcess,
-    basis: _Basis,
-    factor: np.ndarray,
-    inputs: Inputs,
-    targets: np.ndarray,
-    rows: np.ndarray,
-    groups: np.ndarray,
+    process: SparseProcess, basis: _Basis, factor: np.ndarray, inputs: Inputs, targets: np.ndarray, groups: np.ndarray
 ) -> list[HeldOut]:
     """With H the hat matrix, leaving out g turns the residuals r into inv(1 - H[g, g]) r[g]."""
-    functions, noise, unexplained = basis(inputs)
-    leverages, fitted = whitened(factor, functions), process.posterior(inputs)
+    rows = held_out.sample_of_groups(groups, _HELD_OUT_POINTS, _LARGEST_FOLD)
+    members, targets, groups = held_out.occurrences(groups)[rows], targets[rows], groups[rows]
+    leverages, noise, unexplained = np.empty((len(rows), len(factor))), np.empty(len(rows)), np.empty(len(rows))
+    posteriors = []
+    for part in chunks(len(rows)):
+        batch = inputs[rows[part]]
+        functions, noise[part], unexplained[part] = basis(batch, members[part])
+        leverages[part] = whitened(factor, functions)
+        posteriors.append(process.posterior(batch).slim())
+    fitted = Posterior.joined(posteriors)
     residuals = (targets - np.column_stack([fitted.plain, fitted.informed])) / noise[:, None]
     found = []
     for folds in held_out.splits_of(groups):
         errors, variance = np.empty_like(targets), np.empty(len(targets))
         for stack in folds.stacks:
             for column, width in ((1, len(factor)), (0, basis.plain_size)):
-                part = leverages[stack, :width]
-                inverse = np.linalg.inv(np.eye(stack.shape[1]) - part @ part.transpose(0, 2, 1))
+                block = leverages[stack, :width]
+                inverse = np.linalg.inv(np.eye(stack.shape[1]) - block @ block.transpose(0, 2, 1))
                 errors[stack, column] = np.einsum("gij,gj->gi", inverse, residuals[stack, column])
             variance[stack] = np.abs(np.einsum("gii->gi", inverse) - 1)
         plain, informed = (targets - errors * noise[:, None]).T

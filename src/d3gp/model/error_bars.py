@@ -7,6 +7,7 @@ import numpy as np
 
 from d3gp.features.described import Parts
 from d3gp.learning.calibration import Scaling, calibrated
+from d3gp.learning.held_out import occurrences
 from d3gp.learning.scaled_kernel import NOISE
 from d3gp.learning.sparse import Posterior
 from d3gp.learning.sparse_fit import HeldOut
@@ -14,6 +15,7 @@ from d3gp.model.trust import Trust
 
 _CORRELATION = 0.7  # assumed between the errors of one left-out system
 _FEWEST = 3
+_CHEMICAL_TRENDS = 20
 _NEVER_TESTED = 2.0  # for unseen molecules, where training had too few systems to leave one out
 _TINY = 1e-150
 
@@ -43,11 +45,11 @@ def fit_error_bars(
     sample = {name: part[rows] for name, part in parts.items() if name != "x"}
     # One pair of molecules can form several systems, so it may stay known when its system is left out.
     _, first_rows, group = np.unique(np.rec.fromarrays([molecules, systems]), return_index=True, return_inverse=True)
-    remain = [_occurrences(molecules)[rows] > 1, _occurrences(molecules[first_rows])[group[rows]] > 1]
+    remain = [occurrences(molecules)[rows] > 1, occurrences(molecules[first_rows])[group[rows]] > 1]
     known = np.concatenate(remain[: len(splits)])
     weights = np.concatenate([split.folds.weights / split.folds.weights.max() for split in splits])
     # Kish's design effect: the errors of a left-out system go together.
-    worth = [np.ones(len(rows)), 1 / (1 + _CORRELATION * (_occurrences(systems[rows]) - 1))]
+    worth = [np.ones(len(rows)), 1 / (1 + _CORRELATION * (occurrences(systems[rows]) - 1))]
     independent = np.concatenate(worth[: len(splits)])
     unseen = ~known & (np.arange(len(known)) >= len(rows))
 
@@ -72,21 +74,17 @@ def fit_error_bars(
     return ErrorBars(np.unique(molecules), *zip(scalings(False), scalings(True), strict=True))
 
 
-def _occurrences(labels: np.ndarray) -> np.ndarray:
-    _, index, counts = np.unique(labels, return_inverse=True, return_counts=True)
-    return counts[index]
-
-
 def _trends(parts: Parts, posterior: Posterior, variance: np.ndarray, informed: bool) -> np.ndarray:
-    """Logarithms of what errors may grow with, beyond the GP's own standard deviation."""
+    """What errors may grow with, beyond the GP's own standard deviation: some logarithms, and the kind of contact."""
     prior, amplitudes = np.sqrt(posterior.prior) + _TINY, parts["amplitudes"]
     trends = [
         np.sqrt(variance) / prior + 1e-6,
         prior,
         np.abs(posterior.plain) / prior + 0.05,
         1 + amplitudes[:, 4] / (0.1 * amplitudes[:, 0]),
+        1.0 + (amplitudes[:, 4] > 1e-20),  # ions
         parts["breadth"],
     ]
     if informed:
         trends.append(np.abs(posterior.informed - posterior.plain) / prior + 0.01)
-    return np.log(np.column_stack(trends))
+    return np.hstack([np.log(np.column_stack(trends)), 3 * parts["direction"][:, :_CHEMICAL_TRENDS]])

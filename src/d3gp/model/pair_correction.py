@@ -124,11 +124,10 @@ class PairCorrection:
 
 
 def _slimmed(found: Estimate) -> Estimate:
-    """Without the wide arrays. One column stands for the sketch, and gives the same variance."""
-    nothing, lengths = np.empty((0, 0)), np.linalg.norm(found.posterior.sketch, axis=1, keepdims=True)
+    nothing = np.empty((0, 0))
     return found._replace(
         inputs=Inputs((), nothing, nothing, nothing, nothing),
-        posterior=found.posterior._replace(explained=nothing, sketch=lengths),
+        posterior=found.posterior.slim(),
         prior=found.prior and _slimmed(found.prior),
     )
 
@@ -137,7 +136,7 @@ def _joined(batches: list[Estimate]) -> Estimate:
     inputs, posteriors, shares, plain, informed, priors = zip(*batches, strict=True)
     return Estimate(
         inputs[0],
-        Posterior(*map(np.concatenate, zip(*posteriors, strict=True))),
+        Posterior.joined(posteriors),
         Shares(*map(np.concatenate, zip(*shares, strict=True))),
         np.concatenate(plain),
         np.concatenate(informed),

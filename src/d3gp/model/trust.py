@@ -13,7 +13,7 @@ import numpy as np
 from d3gp.features.described import Parts
 
 # Half the correction is left at this standard deviation, in typical targets, or at this multiple of a broad contact.
-_HALF_AT_SPREAD, _HALF_AT_BREADTH = 0.6, 2.5
+_HALF_AT_SPREAD, _HALF_AT_BREADTH = 0.7, 2.5
 _BROAD = 0.99
 _POWER = 0.75  # typical targets grow with this power of the kernel's scale
 
@@ -45,8 +45,8 @@ class Trust:
         """Molecules that training saw keep the whole correction."""
         allowed, breadth = self.spread * prior**_POWER, parts["breadth"] / self.breadth
         distance = np.where(known, 0.0, variance / allowed + breadth**2)
-        kept = 1 / (1 + distance**2)
-        slope = -2 * distance * kept**2
+        kept = 1 / (1 + distance**3)
+        slope = -3 * (distance * kept) ** 2
         return Shares(
             kept, slope / allowed, -_POWER * slope * variance / allowed / prior, 2 * slope * breadth / self.breadth
         )
