@@ -13,6 +13,7 @@ from d3gp.common.units import ANGSTROM_PER_BOHR, KCAL_PER_HARTREE
 from d3gp.dispersion.damping import Damping
 from d3gp.structures.dimer import Dimer, Molecule, distances_between
 
+_OUT_OF_REACH = 40.0  # Å
 _DAMPING_FUNCTIONS = {"d3bj": d3.RationalDampingParam, "d3zero": d3.ZeroDampingParam, "d4": d4.DampingParam}
 
 
@@ -50,7 +51,11 @@ def energy(molecule: Molecule, damping: Damping) -> float:
 
 
 def interaction_energy(dimer: Dimer, damping: Damping) -> float:
-    return energy(dimer.whole, damping) - sum(energy(monomer, damping) for monomer in dimer.monomers)
+    if damping.model == "d4":  # its charges would flow between monomers at any distance
+        return energy(dimer.whole, damping) - sum(energy(monomer, damping) for monomer in dimer.monomers)
+    # A call costs more than its arithmetic, so both monomers share one, beyond each other's reach.
+    apart = dimer.positions + (np.ptp(dimer.positions) + _OUT_OF_REACH) * dimer.in_a[:, None]
+    return energy(dimer.whole, damping) - energy(Molecule(dimer.numbers, apart), damping)
 
 
 def interaction_energies(dimers: Sequence[Dimer], damping: Damping) -> np.ndarray:

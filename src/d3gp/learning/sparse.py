@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import blas, lapack, solve_triangular
 
 from d3gp.learning.gp import stable_cholesky
 from d3gp.learning.scaled_kernel import RATE, Inputs, Weights, correlation, scaled_distances
@@ -32,6 +32,14 @@ class Centres:
     @cached_property
     def factor(self) -> np.ndarray:
         return jittered_cholesky(self.covariances(correlation(self.direction, self.direction), self.amplitudes))
+
+    @cached_property
+    def _inverse(self) -> np.ndarray:
+        return lapack.dtrtri(self.factor, lower=True)[0]
+
+    def whitened(self, rows: np.ndarray, transposed: bool = False) -> np.ndarray:
+        """Each row times the inverse factor, which is twice as fast as solving with the factor."""
+        return blas.dtrmm(1.0, self._inverse, rows.T, lower=True, trans_a=transposed).T
 
 
 def jittered_cholesky(covariance: np.ndarray) -> np.ndarray:
@@ -91,7 +99,7 @@ class SparseProcess:
         x = np.hstack(inputs.vectors) if len(inputs.vectors) > 1 else inputs.vectors[0]
         plain, informed = (x @ mean.vectors + covariances @ mean.centres for mean in (self.plain, self.informed))
         informed += (correlated[:, : len(self.informed.side)] @ self.informed.side * inputs.side).sum(axis=1)
-        explained = whitened(self.centres.factor, covariances)
+        explained = self.centres.whitened(covariances)
         matern = np.square(amplitudes).sum(axis=1)
         residual = (matern - np.einsum("ij,ij->i", explained, explained)).clip(min=0.0)
         sketch, start = explained @ self._sketch[x.shape[1] :], 0
@@ -107,11 +115,11 @@ class SparseProcess:
         """The chain rule: from slopes by the plain mean, the variance and the sketch, to slopes by the inputs."""
         by_mean, twice, width = by_mean[:, None], 2 * by_variance[:, None], self.widths.sum()
         by_vectors, by_covariances = by_mean * self.plain.vectors, by_mean * self.plain.centres
-        if twice.any() or by_sketch.any():
-            by_sketch = by_sketch + twice * posterior.sketch
-            by_vectors += by_sketch @ self._sketch[:width].T * np.repeat(self.weights.vectors, self.widths)
-            by_explained = (by_sketch @ self._sketch[width:].T - twice * posterior.explained).T
-            by_covariances += solve_triangular(self.centres.factor, by_explained, 1, True, check_finite=False).T
+        if len(rows := np.flatnonzero((by_variance != 0) | by_sketch.any(axis=1))):  # the dear part
+            by_sketch = by_sketch[rows] + twice[rows] * posterior.sketch[rows]
+            by_vectors[rows] += by_sketch @ self._sketch[:width].T * np.repeat(self.weights.vectors, self.widths)
+            by_explained = by_sketch @ self._sketch[width:].T - twice[rows] * posterior.explained[rows]
+            by_covariances[rows] += self.centres.whitened(by_explained, transposed=True)
         amplitudes = inputs.amplitudes * self.weights.amplitudes
         scaled = scaled_distances(inputs.direction, self.centres.direction)
         by_covariances *= np.exp(-scaled)

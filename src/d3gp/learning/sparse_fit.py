@@ -53,7 +53,7 @@ class _Basis:
         """The functions over each label's noise, that noise, and the variance that no basis function holds."""
         amplitudes = inputs.amplitudes * self.weights.amplitudes
         correlated = correlation(inputs.direction, self.centres.direction)
-        explained = whitened(self.centres.factor, self.centres.covariances(correlated, amplitudes))
+        explained = self.centres.whitened(self.centres.covariances(correlated, amplitudes))
         linear = [w * (x @ axes) for w, x, axes in zip(self.weights.vectors, inputs.vectors, self.axes, strict=True)]
         shapes = whitened(self.side_factor, correlated[:, : len(self.side_factor)])
         functions = np.hstack([explained, *linear, *(s[:, None] * shapes for s in (inputs.side * self.weights.side).T)])

@@ -13,7 +13,7 @@ from d3gp.structures.molecules import Molecules
 from d3gp.structures.neighbours import Pairs, close_molecules
 from d3gp.structures.stacks import Stack, alike
 
-FULL_WITHIN, NONE_BEYOND = 5.5, 6.5  # Å, between the closest atoms of two molecules
+FULL_WITHIN, NONE_BEYOND = 5.0, 6.0  # Å, between the closest atoms of two molecules
 
 
 class _Side(NamedTuple):

@@ -25,6 +25,7 @@ from d3gp.structures.dimer import Dimer
 from d3gp.structures.stacks import stacked
 
 _DESCRIBED_AT_ONCE = 8192  # enough for dimers of one size to share their arrays
+_PREDICTED_AT_ONCE = 256  # few enough for the processor's cache
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -150,7 +151,7 @@ class Model:
 
     def predict_described(self, described: Described) -> pd.DataFrame:
         correction, sigma = np.empty(len(described)), np.empty(len(described))
-        for rows in chunks(len(described)):
+        for rows in chunks(len(described), _PREDICTED_AT_ONCE):
             correction[rows], sigma[rows] = self.correction.predict(described.subset(rows))
         strangers, kept, widening = self._strangers(described)
         correction[list(strangers)] *= kept

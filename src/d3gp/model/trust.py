@@ -14,6 +14,7 @@ from d3gp.features.described import Parts
 
 # Half the correction is left at this standard deviation, in typical targets, or at this multiple of a broad contact.
 _HALF_AT_SPREAD, _HALF_AT_BREADTH = 0.7, 2.5
+_NEAR = 0.15  # of the square of that: so far, all of it is left
 _BROAD = 0.99
 _POWER = 0.75  # typical targets grow with this power of the kernel's scale
 
@@ -44,9 +45,9 @@ class Trust:
     def shares(self, parts: Parts, variance: np.ndarray, prior: np.ndarray, known: np.ndarray) -> Shares:
         """Molecules that training saw keep the whole correction."""
         allowed, breadth = self.spread * prior**_POWER, parts["breadth"] / self.breadth
-        distance = np.where(known, 0.0, variance / allowed + breadth**2)
+        distance = np.where(known, 0.0, (variance / allowed + breadth**2 - _NEAR).clip(min=0.0) / (1 - _NEAR))
         kept = 1 / (1 + distance**3)
-        slope = -3 * (distance * kept) ** 2
+        slope = -3 * (distance * kept) ** 2 / (1 - _NEAR)
         return Shares(
             kept, slope / allowed, -_POWER * slope * variance / allowed / prior, 2 * slope * breadth / self.breadth
         )

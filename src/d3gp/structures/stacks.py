@@ -8,7 +8,7 @@ import numpy as np
 from d3gp.structures.dimer import Dimer, Molecule
 
 _ATOM_PAIRS = 60_000  # in one stack: its arrays then stay small, whatever the molecules
-_MOLECULES = 512
+_MOLECULES = 128
 
 
 class Stack(NamedTuple):
