@@ -20,7 +20,7 @@ class Basis:
     """The fitting integrals and the grid of some atoms, which all calculations on them share."""
 
     def __init__(self, name, real, ghosts=(), like=None, charge=0):
-        self.molecule = gto.M(atom=real, basis=name, charge=charge, spin=None, verbose=0, max_memory=5000)
+        self.molecule = gto.M(atom=list(real), basis=name, charge=charge, spin=None, verbose=0, max_memory=5000)
         for index in ghosts:
             self.molecule.atom[index] = (f"ghost-{real[index][0]}", real[index][1])
         self.molecule.build(spin=0)

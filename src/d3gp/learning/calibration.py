@@ -9,8 +9,9 @@ TWO_SIGMA = 0.9545
 
 _ENOUGH_POINTS = 40  # with fewer, the tail is unknown, and sigma is never made smaller
 _HIGHEST_LEVEL = 0.99
-_TUNED_PARAMETERS = 5  # about as many kernel weights as end up mattering
+_TUNED_PARAMETERS = 12  # the weights of the kernel
 _STIFFNESS = 5.0  # holds the slopes at zero until the data say otherwise
+_OF_A_SLOPE = 0.3  # so held, a slope counts as this share of a parameter
 _SMOOTHING = 0.05
 _RANGE = (0.02, 0.98)
 
@@ -46,9 +47,9 @@ def calibrated(z: np.ndarray, trends: np.ndarray, weights: np.ndarray, independe
     slopes = _quantile_slopes(log_z, (trends - centres).T, weights * independent / weights.sum())
     level = min(TWO_SIGMA * (independent + 1) / independent, _HIGHEST_LEVEL)  # the fewer, the higher the quantile
     offset = np.quantile(log_z - (trends - centres) @ slopes, level, weights=weights, method="inverted_cdf")
+    offset = max(offset - np.log(2), -np.inf if len(z) >= _ENOUGH_POINTS else 0.0)
     # The hyperparameters were tuned on these same errors; Akaike's final prediction error allows for that.
-    offset += np.log(np.sqrt(1 + 2 * _TUNED_PARAMETERS / independent) / 2)
-    offset = offset if len(z) >= _ENOUGH_POINTS else max(offset, 0.0)
+    offset += 0.5 * np.log1p(2 * (_TUNED_PARAMETERS + len(slopes) * _OF_A_SLOPE) / independent)
     return Scaling(float(offset - centres @ slopes), *(tuple(part.tolist()) for part in (slopes, lowest, highest)))
 
 
