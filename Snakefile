@@ -14,11 +14,12 @@ include: "rules/dimers.smk"
 include: "rules/qm.smk"
 include: "rules/refit.smk"
 include: "rules/learn.smk"
+include: "rules/energies.smk"
 include: "rules/report.smk"
 
 
 rule all:
-    """Run the study: a model, predictions and a report. Other targets: pool, plan, figures, export, download."""
+    """Run the study: a model, predictions and a report. Other targets: pool, plan, energies, figures, export, download."""
     input:
         report=rules.report.output.page,
         loop=last_ticket,

@@ -23,8 +23,6 @@ with plain_messages():
     PREVIEW = launch.Preview(STUDY)
     if workflow.is_main_process:
         PREVIEW.check(again=workflow.output_settings.dryrun)
-        if workflow.output_settings.dryrun:
-            print(PREVIEW.budget(PARALLELISM), end="\n\n", flush=True)
 
 # Scripts get the validated config. The folders above are named by its hash, so no rule needs it as params.
 config.clear()
@@ -58,6 +56,34 @@ def last_ticket(wildcards):
 
 def labels_to_export(wildcards):
     return settled(checkpoints.whole_pool) if STUDY.config.label_pool else last_ticket(wildcards)
+
+
+def targets():
+    return set(workflow.dag_settings.targets or launch.targets_among(workflow.config_settings.configfiles) or ["all"])
+
+
+def loop_is_asked_for():
+    return bool(targets() & {"all", "results", "report", "export", "figures"})
+
+
+def loop_if_asked_for(wildcards):
+    return last_ticket(wildcards) if loop_is_asked_for() else []
+
+
+def has_own_model():
+    return loop_is_asked_for() or STUDY.latest_model.exists()
+
+
+def dft_of_pool(wildcards):
+    return settled(checkpoints.pool_dft, model="own" if has_own_model() else "ready")
+
+
+def budgets():
+    """One for the labels and one for `energies`, as far as the targets need them."""
+    if "energies" not in targets() or loop_is_asked_for():
+        yield PREVIEW.budget(PARALLELISM)
+    if "energies" in targets():
+        yield PREVIEW.budget_of_energies(PARALLELISM, has_own_model())
 
 
 def default_files():

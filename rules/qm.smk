@@ -18,6 +18,7 @@ rule single_point:
         mem_mb=requested("memory_mb"),
         runtime=requested("minutes"),
         attempt=lambda wildcards, attempt: attempt,
+        helps=int(workflow.is_main_process),  # as the command is put together inside a cluster job, 0 there
         # ORCA starts its own MPI processes: it needs tasks on one node, and no srun around it.
         mpi=requested("mpi"),
         tasks=requested("tasks"),
@@ -28,8 +29,8 @@ rule single_point:
         python=sys.executable,
     shell:
         "{params.modules}{params.python:q} -m d3gp.qm.job {input.ticket:q} {wildcards.pack}"
-        " --attempt {resources.attempt} --threads {threads} --memory-mb {resources.mem_mb} 2>&1 | tee {log:q} >&2"
-        " && touch {output.settled:q}"
+        " --attempt {resources.attempt} --threads {threads} --memory-mb {resources.mem_mb} --helps {resources.helps}"
+        " 2>&1 | tee {log:q} >&2 && touch {output.settled:q}"
 
 
 rule plan:

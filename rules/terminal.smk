@@ -6,7 +6,7 @@ from d3gp.common.errors import say
 from d3gp.qm.ticket import read_ticket
 from d3gp.study.watch import Watch
 
-SPENDING_RULES = {"first_batch", "bvs_round", "whole_pool", "single_point"}
+SPENDING_RULES = {"first_batch", "bvs_round", "whole_pool", "pool_dft", "single_point"}
 
 
 class CalmTerminal(logging.Filter):
@@ -19,18 +19,28 @@ class CalmTerminal(logging.Filter):
         settings = workflow.output_settings
         self.calm = not (settings.printshellcmds or settings.verbose or settings.debug_dag)
         self.begun, self.watch, self.watched, self.failed_steps = False, None, None, []
-        for handler in self.handlers("DefaultStreamHandler"):
-            handler.filters.insert(0, self)
+        if workflow.is_main_process and settings.dryrun:
+            logger.addFilter(self.print_budgets)
+        elif workflow.is_main_process:
+            for handler in self.handlers("DefaultStreamHandler"):
+                handler.filters.insert(0, self)
+
+    def print_budgets(self, record):
+        """A dry run has no `onstart`, and its targets are not yet known while the Snakefile is read."""
+        if getattr(record, "event", None) == LogEvent.WORKFLOW_STARTED:
+            with plain_messages():
+                print(*budgets(), sep="\n\n", end="\n\n", flush=True)
+        return True
 
     def handlers(self, name):
         return [handler for handler in logger.handlers if handler.name == name]
 
     def filter(self, record):
-        if workflow.output_settings.dryrun or not workflow.is_main_process:
-            return True
         event, text = getattr(record, "event", None), str(record.msg)
-        if event == LogEvent.JOB_INFO:
-            self.follow(record.wildcards["batch"] if record.rule_name == "single_point" else None)
+        if event == LogEvent.JOB_INFO and record.rule_name == "single_point":
+            self.follow(record.wildcards["batch"])
+        elif event == LogEvent.JOB_INFO and self.watch and self.watch.is_over():
+            self.follow(None)
         elif event == LogEvent.JOB_ERROR and record.rule_name != "single_point":
             self.failed_steps.append((record.rule_name, record.log))
         elif text.startswith("Terminating processes"):
@@ -57,7 +67,8 @@ class CalmTerminal(logging.Filter):
                 for other in handler.filters:
                     other.quiet = set()
         if SPENDING_RULES & {job.rule.name for job in workflow.dag.needrun_jobs()}:
-            say(PREVIEW.budget(PARALLELISM).in_brief())
+            for budget in budgets():
+                say(budget.in_brief())
 
     def succeed(self):
         self.follow(None)

@@ -108,9 +108,9 @@ class StudyFolder:
     def training(self, run="default"):
         return self.table("predictions", run).query("role == 'training'").set_index("id")[["round", "e_dft", "e_ref"]]
 
-    def first_ids(self):
+    def first_ids(self, *options):
         """The dimers that the study will label first."""
-        self.run("first_batch")
+        self.run("first_batch", *options)
         return json.loads(next(self.path.glob("results/default/work/*/history.json")).read_text())["roles"]["training"]
 
     def coordinate_of(self, id):

@@ -103,6 +103,8 @@ def test_parallel_orca_starts_its_processes(cluster, stand_in_orca, mpi_ranks):
     assert len(cluster.study.stored()) == FIRST_BATCH
     # Helium by itself has one pair of electrons, and so one process.
     assert sorted(rank for rank, _ in mpi_ranks()) == ["0/2"] * 6 + ["1/2"] * 6
+    unbound = ",".join(map(str, sorted(os.sched_getaffinity(0))))  # or every job's first process shares one core
+    assert {cores for _, cores in mpi_ranks()} == {unbound}
     assert "NumTasks=2 CPUs/Task=1" in ask(cluster.slurm, "scontrol", "show", "job")
 
 
@@ -117,11 +119,12 @@ def test_a_retry_is_a_new_and_larger_job(cluster, stand_in_orca):
 def test_a_dimer_that_kills_its_jobs_is_set_aside_although_no_node_is_larger(cluster, stand_in_orca):
     size = {"memory_mb": 8000}
     cluster.study.configure(stand_in_study(stand_in_orca, jobs={"attempts": 2, "dft": size, "reference": size}))
-    doomed = cluster.study.first_ids()[0]
+    doomed = cluster.study.first_ids("--cores", "1")[0]
     cluster.run("refit", STAND_IN_KILL=cluster.study.coordinate_of(doomed))
     assert cluster.study.set_aside() == {doomed}
     assert len(cluster.study.stored()) >= FIRST_BATCH - 6
-    assert cluster.jobs("%T", "%m") == [["FAILED", "8000M"], ["FAILED", "8000M"], ["COMPLETED", "8000M"]]
+    # Slurm also lists the job of 16000M that it refused.
+    assert [state for state, memory in cluster.jobs("%T", "%m") if memory == "8000M"] == ["FAILED"] * 2 + ["COMPLETED"]
 
 
 def test_a_full_queue_is_waited_for(cluster, stand_in_orca):

@@ -84,7 +84,7 @@ def order(study, dimers=(WATER_DIMER,)):
 
 
 def settle(attempt=1, pack=0):
-    return Job(TICKET, pack, attempt, 1, 4000).settle()
+    return Job(TICKET, pack, attempt, 1, 4000, helps=True).settle()
 
 
 def in_own_process(attempt):

@@ -24,8 +24,8 @@ _KILLED = "the job was killed (time limit, memory limit, crash, or cancelled)"
 
 
 class Job:
-    def __init__(self, ticket_file: Path, pack: int, attempt: int, threads: int, memory_mb: int) -> None:
-        self.ticket_file, self.number = ticket_file, pack
+    def __init__(self, ticket_file: Path, pack: int, attempt: int, threads: int, memory_mb: int, helps: bool) -> None:
+        self.ticket_file, self.number, self.helps = ticket_file, pack, helps
         self.attempt, self.threads, self.memory_mb = attempt, threads, memory_mb
         self.ticket = read_ticket(ticket_file)
         self.pack, self.store = self.ticket.packs[pack], Store(Path(self.ticket.store))
@@ -82,7 +82,7 @@ class Job:
     def _keys_of_others(self) -> Iterator[str]:
         """Forecasts err. So when no pack waits for a core, this job takes dimers from the ends of the others."""
         packs, orders = self.ticket.packs, self.ticket.orders
-        if not self.ticket.one_machine or self.attempt > 1:
+        if not self.helps or self.attempt > 1:
             return
         for number, pack in enumerate(packs):
             started = self.journals.of(self.ticket_file, number).path.exists()
@@ -100,6 +100,9 @@ def main() -> int:
     parser.add_argument("pack", type=int)
     for option in ("--attempt", "--threads", "--memory-mb"):
         parser.add_argument(option, type=int, required=True)
+    parser.add_argument(
+        "--helps", type=int, default=1, help="0 on a cluster, where a job has time for its own pack only"
+    )
     job = Job(**vars(parser.parse_args()))
     # The numerical libraries read these once, when they are first imported.
     os.environ.update({f"{name}_NUM_THREADS": str(job.threads) for name in ("OMP", "OPENBLAS", "MKL")})

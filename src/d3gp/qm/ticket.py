@@ -45,7 +45,6 @@ class Ticket:
     retry: int
     orders: dict[str, Order] = field(default_factory=dict)
     packs: list[Pack] = field(default_factory=list)
-    one_machine: bool = True  # then a job that has finished its pack helps the others
     unproven_levels: list[str] = field(default_factory=list)  # that have never succeeded in this study
     stop: str | None = None
 

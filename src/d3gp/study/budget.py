@@ -9,6 +9,7 @@ import pandas as pd
 
 from d3gp.structures.dimer import Dimer
 from d3gp.study.history import History
+from d3gp.study.levels import protocol_of
 from d3gp.study.price_list import COLUMNS, Part, PriceList, evenly
 from d3gp.study.run import Parallelism
 from d3gp.study.study import Study
@@ -44,17 +45,31 @@ def _rounded(number: float) -> str:
     return "" if pd.isna(number) else f"{number:,.0f}" if number >= 100 else f"{number:.3g}"
 
 
-def no_budget(why: str) -> Budget:
+def _why_none(study: Study, absent: Sequence[str]) -> Budget | None:
+    if study.replays:
+        why = "This study replays known energies: it runs no quantum chemistry."
+    elif absent:
+        why = f"No budget yet: the size of {', '.join(absent)} is unknown until the target `download` has fetched it."
+    else:
+        return None
     return Budget(pd.DataFrame(columns=COLUMNS), [why])
 
 
+def dft_budget(
+    study: Study, pool: Sequence[Dimer], absent: Sequence[str], parallelism: Parallelism, purpose: str
+) -> Budget:
+    """Of the target `energies`."""
+    if none := _why_none(study, absent):
+        return none
+    sample = [pool[row] for row in evenly(range(len(pool)), _PRICED_DIMERS)]
+    prices = PriceList(study, sample, parallelism, only=protocol_of(study.config).dft)
+    table = prices.table([Part.at_once("energies", {dimer.id: len(pool) / len(sample) for dimer in sample})])
+    return Budget(table, [f"{purpose} Wall time is for {parallelism}, without queueing.", *prices.cautions()])
+
+
 def budget(study: Study, pool: Sequence[Dimer], absent: Sequence[str], parallelism: Parallelism) -> Budget:
-    if study.replays:
-        return no_budget("This study replays known energies: it runs no quantum chemistry.")
-    if absent:
-        return no_budget(
-            f"No budget yet: the size of {', '.join(absent)} is unknown until the target `download` has fetched it."
-        )
+    if none := _why_none(study, absent):
+        return none
     config, size = study.config, study.config.learning.batch_size
     history = History.resume(study.history_file, config, pool)
     row_of = {dimer.id: row for row, dimer in enumerate(pool)}

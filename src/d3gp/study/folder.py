@@ -4,6 +4,7 @@ import shutil
 from pathlib import Path
 
 from d3gp.common.errors import InputError
+from d3gp.common.installation import workflow_folder
 from d3gp.config.files import TARGETS
 
 _COPIED = ("config", "profiles", "envs", "data")
@@ -21,12 +22,6 @@ rule study:
     input:
         *rules.default.input,
 """
-
-
-def workflow_folder() -> Path:
-    """Inside an installed package, or at the top of a checkout."""
-    package = Path(__file__).parents[1]
-    return package / "workflow" if (package / "workflow").is_dir() else package.parents[1]
 
 
 def initialise(folder: Path) -> None:

@@ -41,7 +41,8 @@ class Labels:
         return sum(record.core_seconds for record in self.distinct_records) / SECONDS_PER_HOUR
 
 
-def look_up(study: Study, dimers: Iterable[Dimer]) -> Labels:
+def look_up(study: Study, dimers: Iterable[Dimer], dft_only: bool = False) -> Labels:
+    """With `dft_only`, a dimer counts as labelled once it has `e_dft`."""
     if study.replays:
         return Labels({dimer.id: dimer for dimer in dimers})
     labels, protocol, store = Labels(), protocol_of(study.config), study.store
@@ -50,6 +51,8 @@ def look_up(study: Study, dimers: Iterable[Dimer]) -> Labels:
         records: Records = {}
         missing: dict[str, SinglePoint] = {}
         for level, trio in protocol.single_points(dimer).items():
+            if dft_only and level != protocol.dft:
+                continue
             found = [store.get(point.key) for point in trio]
             records[level] = [record for record in found if record]
             missing |= {point.key: point for point, record in zip(trio, found, strict=True) if record is None}
@@ -73,8 +76,8 @@ def _labelled(dimer: Dimer, protocol: Protocol, records: Records) -> Dimer:
         if len(versions) > 1:
             warn(f"{level}: some dimers mix {level.engine} {' and '.join(versions)}, whose defaults differ.")
     parts = components(records)
-    e_dft, e_ref = sum(parts[str(protocol.dft)]), protocol.reference.energy(parts)
-    return replace(dimer, e_dft=round(e_dft, _DECIMALS), e_ref=round(e_ref, _DECIMALS))
+    e_ref = round(protocol.reference.energy(parts), _DECIMALS) if len(records) > 1 else None
+    return replace(dimer, e_dft=round(sum(parts[str(protocol.dft)]), _DECIMALS), e_ref=e_ref)
 
 
 def require_progress(study: Study, labels: Labels, ids: list[str], needed: int) -> None:

@@ -44,6 +44,10 @@ class Preview:
         from d3gp.study.monomer_checks import review_monomers
 
         review_monomers(self.study)
+        if self.study.config.learning.prior:
+            from d3gp.study.prior import check_prior
+
+            check_prior(self.study)
         if again or not self.study.pool_file.exists():
             from d3gp.study.checks import check_study
 
@@ -54,6 +58,14 @@ class Preview:
         from d3gp.study.budget import budget
 
         return budget(self.study, *(([], []) if self.study.replays else self._pool), parallelism)
+
+    def budget_of_energies(self, parallelism: Parallelism, own_model: bool) -> "Budget":
+        from d3gp.study.budget import dft_budget
+        from d3gp.study.energies import Screen
+
+        screen, (pool, absent) = Screen.of(self.study, own_model), self._pool
+        screen.check(pool)
+        return dft_budget(screen.study, pool, absent, parallelism, f"The energies come from {screen}.")
 
 
 def where_results_are(study: Study, written: Sequence[str]) -> str:

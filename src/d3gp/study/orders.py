@@ -65,7 +65,6 @@ class Pricing:
             retry=config.retry,
             orders=orders,
             packs=packs_for(orders, self.jobs, parallelism),
-            one_machine=not parallelism.on_cluster,
             unproven_levels=[str(level) for level, worked in proven.items() if not worked],
             stop=stop,
         )

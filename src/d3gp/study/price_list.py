@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import pandas as pd
 
@@ -28,8 +29,11 @@ COLUMNS = [
 ]
 
 
-def evenly(ids: list[str], most: int) -> list[str]:
-    return ids if len(ids) <= most else [ids[n * len(ids) // most] for n in range(most)]
+Item = TypeVar("Item")
+
+
+def evenly(items: Sequence[Item], most: int) -> list[Item]:
+    return list(items) if len(items) <= most else [items[n * len(items) // most] for n in range(most)]
 
 
 @dataclass(frozen=True)

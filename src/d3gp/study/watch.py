@@ -6,7 +6,7 @@ from pathlib import Path
 from d3gp.common.errors import say, some
 from d3gp.common.progress import Progress
 from d3gp.qm.store import Store
-from d3gp.qm.ticket import Ticket
+from d3gp.qm.ticket import Failure, Ticket
 from d3gp.study.packing import wall_seconds
 from d3gp.study.run import Parallelism
 
@@ -24,8 +24,13 @@ class Watch:
         expected = wall_seconds(ticket.packs, parallelism) * work / ordered
         self.progress = Progress("single points", len(self.waiting), work, expected, bar)
         self._pause, self._ended = 5.0 if parallelism.on_cluster else 0.5, threading.Event()
+        self._looking = threading.Lock()
         self._thread = threading.Thread(target=self._follow, daemon=True)
         self._thread.start()
+
+    def is_over(self) -> bool:
+        self._look()
+        return not self.waiting
 
     def close(self) -> None:
         self._ended.set()
@@ -38,12 +43,19 @@ class Watch:
             self._look()
 
     def _look(self) -> None:
-        notes = self.ticket.faults.notes()
+        with self._looking:
+            notes = self.ticket.faults.notes()
+            self._warn_of(notes)
+            self._count(notes)
+
+    def _warn_of(self, notes: dict[str, Failure]) -> None:
         for key, note in notes.items():
             if (key, note.attempts) not in self.told:
                 self.told.add((key, note.attempts))
                 then = "set aside" if note.final else f"attempt {note.attempts} of {self.ticket.attempts}"
                 self._warn(f"{note.level} for {some(note.dimers, 3)} failed ({then}): {note.cause}")
+
+    def _count(self, notes: dict[str, Failure]) -> None:
         set_aside = {id for note in notes.values() if note.final for id in note.dimers}
         done = [
             self.waiting.pop(key)
