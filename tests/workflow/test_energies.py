@@ -48,7 +48,7 @@ def test_without_any_model_the_dry_run_names_the_remedy(study, stand_in_orca):
 
 def test_the_command_runs_the_models_dft_once_and_leaves_the_folder_alone(tmp_path, monkeypatch):
     def plain(geometry):
-        return dft.RKS(gto.M(atom=geometry, basis="def2-qzvp", verbose=0), xc="pbe").kernel()
+        return dft.RKS(gto.M(atom=geometry, basis="def2-qzvp", verbose=0), xc="pbe").density_fit().kernel()
 
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     monkeypatch.chdir(tmp_path)
@@ -56,7 +56,7 @@ def test_the_command_runs_the_models_dft_once_and_leaves_the_folder_alone(tmp_pa
     table, failure = energies(tmp_path / "he2.xyz", "pbe")
     expected = (plain("He 0 0 0; He 0 0 2.6") - 2 * plain("He 0 0 0")) * KCAL_PER_HARTREE
     assert (list(table), failure) == (COLUMNS, None)
-    assert table["e_dft"][0] == pytest.approx(expected, abs=2e-3)
+    assert table["e_dft"][0] == pytest.approx(expected, abs=1e-4)
     stored = {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*") if path.is_file()}
     assert len(stored) == 1 + 3
     pd.testing.assert_frame_equal(energies(tmp_path / "he2.xyz", "pbe")[0], table)
