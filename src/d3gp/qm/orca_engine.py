@@ -20,7 +20,7 @@ _PROBE_SECONDS = 300
 _BROKEN_SETUP = re.compile(
     r"mpirun: (?:command )?not found|error while loading shared libraries.*|not enough slots available"
     r"|No space left on device|Disk quota exceeded|mpirun has detected an attempt to run as root"
-    r"|An internal error has occurred in ORTE"
+    r"|An internal error has occurred in ORTE|resource allocator expects to find"
 )
 _SHORT_OF_MEMORY = re.compile(r"increase MaxCore|not enough memory|out of memory", re.IGNORECASE)
 # For Open MPI up to 4 (OMPI) and from 5 (PRTE). Left alone, every mpirun binds its processes to the first

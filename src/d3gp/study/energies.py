@@ -74,9 +74,10 @@ class Screen:
             )
         known = [labels.labelled.get(dimer.id) or replace(dimer, e_dft=None) for dimer in dimers]
         table = model.predict(known).assign(e_dft=pd.Series([dimer.e_dft for dimer in known], dtype=float))
-        first = next(iter(labels.set_aside.values()), None)
-        failure = first and (
+        if not labels.set_aside:
+            return table[COLUMNS], None
+        first = next(iter(labels.set_aside.values()))
+        return table[COLUMNS], (
             f"the DFT failed for {some(labels.set_aside)}, whose e_dft and e_int are empty. "
             f"The first: {first.cause} (log: {first.log})."
         )
-        return table[COLUMNS], failure

@@ -40,17 +40,17 @@ class Preview:
         return draft_pool(self.study)
 
     def check(self, again: bool) -> None:
-        """Name every impossible choice before a job starts. A pool on disk has passed these checks."""
+        """Warn, and name every impossible choice before a job starts. A pool on disk has passed the checks."""
+        from d3gp.study.checks import check_study, review_stored_labels
         from d3gp.study.monomer_checks import review_monomers
 
         review_monomers(self.study)
+        review_stored_labels(self.study)
         if self.study.config.learning.prior:
             from d3gp.study.prior import check_prior
 
             check_prior(self.study)
         if again or not self.study.pool_file.exists():
-            from d3gp.study.checks import check_study
-
             pool, absent = self._pool
             check_study(self.study, pool, complete=not absent)
 

@@ -6,6 +6,7 @@ from functools import cached_property
 
 from d3gp.common.units import SECONDS_PER_HOUR
 from d3gp.qm.cost import CostModel, Estimate
+from d3gp.qm.protocol import sharing_order
 from d3gp.qm.single_point import Level, SinglePoint
 from d3gp.qm.ticket import Order, Ticket
 from d3gp.structures.dimer import Dimer
@@ -43,7 +44,7 @@ class Pricing:
     def orders(self, waiting: Mapping[str, Iterable[SinglePoint]]) -> dict[str, Order]:
         orders: dict[str, Order] = {}
         for id, points in waiting.items():
-            for point in points:
+            for point in sorted(points, key=sharing_order):
                 if (key := point.key) in orders:
                     orders[key].dimers.append(id)
                 else:
