@@ -11,11 +11,13 @@ from matplotlib.ticker import MaxNLocator
 from d3gp.common.files import read_json, write_atomically
 from d3gp.common.tables import read_own_csv
 from d3gp.dispersion.damping import NAMES, Damping
-from d3gp.report import style
+from d3gp.report import molecules, style
 from d3gp.report.catalogue import FIGURES
+from d3gp.report.curves import curves_figure
+from d3gp.report.sketch import sketch
 
 
-def write_report(results: Path, page: Path, figures: Path | None = None) -> None:
+def write_report(results: Path, page: Path, figures: Path | None = None, pool: Path | None = None) -> None:
     summary, rounds = read_json(results / "summary.json"), read_own_csv(results / "rounds.csv")
     predictions, damping = read_own_csv(results / "predictions.csv"), Damping.load(results / "damping.json")
     environment = jinja2.Environment(
@@ -24,7 +26,7 @@ def write_report(results: Path, page: Path, figures: Path | None = None) -> None
     environment.filters["number"] = lambda value, digits=4: "–" if pd.isna(value) else f"{value:.{digits}f}"
     environment.filters["percent"] = lambda value: "–" if pd.isna(value) else f"{100 * value:.1f} %"
     html = environment.get_template("report.html.jinja").render(
-        summary,
+        summary | _molecules(predictions, pool, NAMES[damping.model]),
         rounds=rounds.to_dict("records"),
         damping=damping,
         base=NAMES[damping.model],
@@ -39,8 +41,19 @@ def write_report(results: Path, page: Path, figures: Path | None = None) -> None
     write_atomically(page, html)
 
 
-def _inline(png: bytes) -> str:
-    return "data:image/png;base64," + base64.b64encode(png).decode()
+def _molecules(predictions: pd.DataFrame, pool: Path | None, base: str) -> dict[str, object]:
+    if pool is None:
+        return {"curves": None, "sketches": []}
+    dimers = molecules.with_geometries(predictions, pool)
+    curves = curves_figure(dimers, base)
+    return {
+        "curves": curves and _inline(style.image_bytes(curves, "svg"), "svg+xml"),
+        "sketches": [(row, sketch(row["dimer"])) for row in molecules.picked(dimers).to_dict("records")],
+    }
+
+
+def _inline(image: bytes, kind: str = "png") -> str:
+    return f"data:image/{kind};base64," + base64.b64encode(image).decode()
 
 
 def _overview(rounds: pd.DataFrame, predictions: pd.DataFrame, threshold: float) -> Figure:
