@@ -5,7 +5,7 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 # Public sets come from this mirror where it exists, and are downloaded otherwise.
 export D3GP_MIRROR ?= $(realpath ../shared/data/mirror)
 
-.PHONY: run test test-slurm test-install lint bench claims install
+.PHONY: run test test-slurm test-install lint bench claims models install
 
 run: install
 	$(BIN)/snakemake --cores 2
@@ -13,7 +13,7 @@ run: install
 test: install
 	$(BIN)/pytest -n 2 --dist worksteal
 
-# Needs root. Installs Slurm where it is absent, and runs a private instance on loopback.
+# Needs root. Installs Slurm and Open MPI where they are absent, and runs a private instance on loopback.
 test-slurm: install
 	tests/system/install_slurm.sh
 	$(BIN)/pytest -m slurm
@@ -37,6 +37,10 @@ bench: install
 claims: install
 	for study in miniature s66x8 d442x10; do $(BIN)/snakemake figures --cores 2 --configfile config/$$study.yaml || exit 1; done
 	$(BIN)/python benchmarks/claims.py miniature s66x8 d442x10
+
+# Retrains the ready models in the package from the public sets. Each is megabytes, so commit them rarely.
+models: install
+	$(BIN)/python -m d3gp.model.ready.build downloads
 
 install: .venv/installed
 

@@ -16,7 +16,7 @@ from common import DAMPING, ROOT, in_own_process, public, snakemake, timed
 
 from d3gp import D3GPWarning, Model
 from d3gp.config.schema import Config
-from d3gp.dispersion.pair_terms import interaction_energy
+from d3gp.dispersion.pair_terms import interaction_energies
 from d3gp.qm.single_point import Energies, SinglePoint
 from d3gp.qm.store import Record
 from d3gp.qm.ticket import read_ticket
@@ -46,11 +46,15 @@ def replay_study():
     return Study(Config(labels="replay", dimers=[{"kind": "public", "name": "D442x10"}], **settings))
 
 
-def round_on_pool(size):
-    """The pool is D442x10 over and over, slightly shaken; only the time and memory mean anything."""
+def shaken(size):
+    """D442x10 over and over, with shaken atoms and the old energies, so these labels are made up."""
     dimers, rng = public("D442x10"), np.random.default_rng(0)
     originals = (dimers[index % len(dimers)] for index in range(size))
-    pool = [replace(d, id=str(n), positions=rng.normal(d.positions, 0.01)) for n, d in enumerate(originals)]
+    return [replace(d, id=str(n), positions=rng.normal(d.positions, 0.01)) for n, d in enumerate(originals)]
+
+
+def round_on_pool(size):
+    pool = shaken(size)
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "pool.xyz").write_text(xyz_text(pool))
         save_features(replay_study(), pool, DAMPING, Path(folder, "features"))
@@ -78,17 +82,29 @@ def planning(size):
         return study.faults.halt_file.stat().st_mtime - start, len(read_ticket(study.leg / "step_0.json").orders)
 
 
+def train_on(size):
+    Model.train(shaken(size))
+
+
+def training():
+    dimers = public("D442x10")
+    per_dimer = timed(interaction_energies, dimers, DAMPING, repeats=2)[0] / len(dimers)
+    yield "Training set", "Time", "Peak memory", "Time over dftd3's", "Target"
+    for size, target in ((25_000, ""), (100_000, "900 s, 8 GB")):
+        seconds, gigabytes = in_own_process(train_on, size)
+        yield f"{size:,}", f"{seconds:.0f} s", f"{gigabytes:.1f} GB", f"{seconds / (size * per_dimer):.1f}", target
+
+
 def measure():
     dimers = public("D442x10")
-    per_dimer = timed(lambda: [interaction_energy(dimer, DAMPING) for dimer in dimers], repeats=2)[0] / len(dimers)
+    per_dimer = timed(interaction_energies, dimers, DAMPING, repeats=2)[0] / len(dimers)
 
     def row(task, size, seconds, gigabytes, target):
         memory = f"{gigabytes:.1f} GB" if gigabytes else ""
         return task, f"{seconds:.0f} s", memory, f"{seconds / (size * per_dimer):.1f}", target
 
     yield "Task", "Time", "Peak memory", "Time over dftd3's", "Target"
-    yield row("Train on 4,420", len(dimers), *in_own_process(Model.train, dimers), "180 s, 4 GB")
-    for size, target in ((25_000, ""), (50_000, ""), (100_000, "120 s, 4 GB")):
+    for size, target in ((25_000, ""), (100_000, "120 s, 4 GB")):
         yield row(f"One round on a pool of {size:,}, 1,000 trained", size, *round_on_pool(size), target)
     seconds, jobs = planning(12_480)
     yield row(f"Plan a round of {jobs} jobs in a pool of 12,480", 12_480, seconds, None, "30 s")

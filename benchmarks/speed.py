@@ -1,21 +1,27 @@
 """Selection and prediction on D442x10, against scikit-learn and dftd3."""
 
+import subprocess
+import sys
+import tempfile
 import warnings
 from dataclasses import replace
+from functools import partial
 from itertools import islice
+from pathlib import Path
 
 import numpy as np
 from common import DAMPING, public, timed
-from d3gp.features.featurizer import Featurizer
 from dftd3.interface import DispersionModel, RationalDampingParam
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern
 
 from d3gp import D3GPWarning, Model
 from d3gp.common.units import ANGSTROM_PER_BOHR
+from d3gp.features.kinds import featurizer_for
 from d3gp.learning import bvs
 from d3gp.learning.gp import GaussianProcess
 from d3gp.learning.matern import fit_matern
+from d3gp.structures.xyz import xyz_text
 
 warnings.simplefilter("ignore", D3GPWarning)
 
@@ -45,7 +51,7 @@ def measure():
     order = np.random.default_rng(0).permutation(len(dimers))
     yield "Task", "d3gp", "Baseline", "Ratio", "Target"
 
-    pool = Featurizer.for_dimers(dimers, "hist", DAMPING).describe(dimers)
+    pool = featurizer_for(dimers, "hist", DAMPING).describe(dimers)
     kernel = fit_matern(pool.x[order[:400]], pool.residual[order[:400]], "matern12").kernel
     ours, picks = timed(rank_one_picks, kernel, pool.x, order[:400], repeats=3)
     theirs, expected = timed(refitted_picks, kernel, pool.x, order[:400], repeats=3)
@@ -62,16 +68,19 @@ def measure():
     molecules = [(m.numbers, m.positions / ANGSTROM_PER_BOHR) for d in dimers for m in (d.whole, *d.monomers)]
     baseline, _ = timed(plain_dftd3, molecules, repeats=3)
     geometries = [replace(dimer, e_dft=None) for dimer in dimers]
-    for features, target in (("hist", 4), ("pair", 15)):
-        model = Model.train([dimers[row] for row in order[:1000]], features=features)
-        cases = {"geometry": geometries} | ({"geometry and DFT energy": dimers} if features == "pair" else {})
-        for source, given in cases.items():
-            seconds, _ = timed(model.predict, given, repeats=3)
-            task = f"Predict 4,420 from {source}, `{features}`, 1,000 trained"
-            yield (
-                task,
-                f"{seconds:.1f} s",
-                f"{baseline:.2f} s, dftd3",
-                f"{seconds / baseline:.1f} times",
-                f"at most {target}",
-            )
+    first_thousand = [dimers[row] for row in order[:1000]]
+    for name, model, target in (
+        ("`hist`, 1,000 trained", Model.train(first_thousand, features="hist"), 4),
+        ("`pair`, 1,000 trained", Model.train(first_thousand), 6),
+        ("the ready `pbe`", Model.load("pbe"), 6),
+    ):
+        seconds, _ = timed(model.predict, geometries, repeats=3)
+        ratio = f"{seconds / baseline:.1f} times", f"at most {target}"
+        yield f"Predict 4,420 from geometry with {name}", f"{seconds:.1f} s", f"{baseline:.2f} s, dftd3", *ratio
+
+    yield "Load the ready `pbe`", f"{timed(Model.load, 'pbe', repeats=3)[0]:.2f} s", "", "", "0.5 s"
+    with tempfile.NamedTemporaryFile("w", suffix=".xyz") as file:
+        print(xyz_text(geometries[:1]), file=file, flush=True)
+        command = [Path(sys.executable).with_name("d3gp"), "predict", "pbe", file.name]
+        seconds, _ = timed(partial(subprocess.run, command, check=True, capture_output=True), repeats=3)
+    yield "`d3gp predict pbe` on one dimer", f"{seconds:.1f} s", "", "", "3 s"

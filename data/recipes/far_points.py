@@ -1,4 +1,4 @@
-"""Writes s66x8/far_points.csv: `python data/recipes/far_points.py FOLDER`, where FOLDER is a mirror or the download cache.
+"""Writes s66x8/far_points.csv: `python data/recipes/far_points.py FOLDER`, with a mirror or the download cache.
 
 It continues where it was stopped. data/README.md gives the method.
 """

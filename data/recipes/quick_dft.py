@@ -23,7 +23,7 @@ class Basis:
         self.molecule = gto.M(atom=list(real), basis=name, charge=charge, spin=None, verbose=0, max_memory=5000)
         for index in ghosts:
             self.molecule.atom[index] = (f"ghost-{real[index][0]}", real[index][1])
-        self.molecule.build(spin=0)
+        self.molecule.set(spin=0).build()
         if like:
             self.fit, self.grid, self.orbitals = like.fit, like.grid, like.orbitals
         else:
@@ -31,9 +31,9 @@ class Basis:
             self.grid = dft.Grids(self.molecule).set(atom_grid=(30, 110)).build(with_non0tab=True)
             self.orbitals = KeptOrbitals()
 
-    def solve(self, functional, guess=None):
+    def solve(self, functional, guess=None, tolerance=1e-6):
         field = dft.RKS(self.molecule, xc=LIBXC.get(functional, functional)).density_fit(with_df=self.fit)
-        field.set(grids=self.grid, conv_tol=1e-6, conv_tol_grad=2e-3, conv_check=False, chkfile=None)
+        field.set(grids=self.grid, conv_tol=tolerance, conv_tol_grad=2e-3, conv_check=False, chkfile=None)
         field._numint = self.orbitals
         field.kernel(guess)
         if not field.converged:

@@ -25,7 +25,8 @@ class D3GPCalculator(BaseCalculator):
     They are `energy`, `forces`, `stress`, and the parts `sigma`, `correction` and `dispersion`.
     `dft` must be the model's functional without dispersion; None gives the two additions alone.
     The molecules come from the bonds of the first geometry, or for a dimer from `selection_a`
-    (such as "1-3") or `atoms.info`, and are kept while the atoms move.
+    (such as "1-3") or `atoms.info`, and are kept while the atoms move. `plane_waves` says that `dft` has no
+    superposition error for the model to cancel; it is assumed where the structure is periodic.
     """
 
     implemented_properties = ["energy", "free_energy", "forces", "stress", "sigma", "correction", "dispersion"]  # noqa: RUF012
@@ -38,10 +39,12 @@ class D3GPCalculator(BaseCalculator):
         selection_a: str | None = None,
         charge_a: int | None = None,
         charge_b: int | None = None,
+        plane_waves: bool | None = None,
     ) -> None:
         super().__init__()
         self.model = model if isinstance(model, Model) else Model.load(model)
         self.dft = dft
+        self._plane_waves = plane_waves
         self._given = {"selection_a": selection_a, "charge_a": charge_a, "charge_b": charge_b}
         self._last: tuple[Atoms, Molecules] | None = None
         self._sum: Term | None = None  # of both additions, where their slopes are known for `self.atoms`
@@ -76,7 +79,8 @@ class D3GPCalculator(BaseCalculator):
         self.results, self._sum = {}, None
         require_at_most(len(atoms), MAX_STRUCTURE_ATOMS, "atoms in one structure", "Use a smaller cell or cluster.")
         molecules = self._molecules(atoms)
-        correction, sigma = correction_of(self.model, atoms, molecules, slopes)
+        plane_waves = bool(atoms.pbc.any()) if self._plane_waves is None else self._plane_waves
+        correction, sigma = correction_of(self.model, atoms, molecules, slopes, plane_waves)
         dispersion = dispersion_of(atoms, int(molecules.charges.sum()), self.model.damping, slopes)
         parts = {"sigma": sigma, "correction": correction.energy, "dispersion": dispersion.energy}
         self.results = {name: value / KCAL_PER_EV for name, value in parts.items()}

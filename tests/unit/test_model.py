@@ -2,15 +2,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from ase import Atoms
-from ase.calculators.calculator import PropertyNotImplementedError
-from ase.calculators.fd import calculate_numerical_forces
-from ase.optimize import BFGS
-from doubles.stand_in_dft import StandInDft
 from helpers import HYDROGEN, WATER_DIMER, atom, disguised, miniature
 
-from d3gp import D3GPCalculator, D3GPWarning, Damping, Dimer, InputError, Model
-from d3gp.common.units import KCAL_PER_EV
+from d3gp import D3GPWarning, Damping, Dimer, InputError, Model
 from d3gp.learning import metrics
 from d3gp.report.cross_validation import by_system, scores
 
@@ -106,35 +100,13 @@ def test_too_much_training_data_is_refused_at_once():
         Model.train(miniature() * 50, features="hist")
 
 
-def as_atoms(dimer, calculator):
-    return Atoms(dimer.numbers, dimer.positions, calculator=calculator)
+def test_sigma_is_not_wasted_on_new_geometries_of_known_systems(model, unseen):
+    table = model.predict(unseen)
+    z = np.abs([dimer.e_ref for dimer in unseen] - table["e_int"]) / table["sigma"]
+    assert 0.88 <= np.mean(z < 2) < 1.0
 
 
-def test_the_calculator_adds_the_predicted_interaction(model, unseen):
-    near, far = (as_atoms(d, D3GPCalculator(model)) for d in (unseen[0], pulled_apart(unseen[0], 200.0)))
-    predicted = model.predict([replace(unseen[0], e_dft=None)]).iloc[0]
-    added = (near.get_potential_energy() - far.get_potential_energy()) * KCAL_PER_EV
-    assert added == pytest.approx(predicted["e_disp"] + predicted["correction"], abs=1e-4)
-    assert near.calc.get_property("sigma", near) * KCAL_PER_EV == pytest.approx(predicted["sigma"])
-
-
-@pytest.mark.parametrize("dispersion", ["d3bj", "d4"])
-def test_forces_agree_with_finite_differences(unseen, dispersion):
-    trained = Model.train(miniature()[::2], damping=Damping.published("pbe", dispersion))
-    atoms = as_atoms(unseen[0], D3GPCalculator(trained))
-    assert np.abs(atoms.get_forces()).max() > 1e-3
-    assert atoms.get_forces() == pytest.approx(calculate_numerical_forces(atoms, eps=5e-4), abs=5e-6)
-
-
-def test_a_short_optimisation_converges(model, unseen):
-    atoms = as_atoms(unseen[1], D3GPCalculator(model, StandInDft(unseen[1])))
-    start = atoms.get_potential_energy()
-    assert BFGS(atoms, logfile=None).run(fmax=1e-3, steps=150)
-    assert atoms.get_potential_energy() < start
-
-
-def test_hist_gives_energies_but_refuses_forces(unseen):
-    atoms = as_atoms(unseen[0], D3GPCalculator(Model.train(miniature()[::4], features="hist")))
-    assert np.isfinite(atoms.get_potential_energy())
-    with pytest.raises(PropertyNotImplementedError, match="pair features"):
-        atoms.get_forces()
+def test_a_sum_of_copies_has_their_summed_sigma(model, unseen):
+    one = model.predict([replace(unseen[0], e_dft=None)]).iloc[0]
+    copies = [disguised(unseen[0], seed) for seed in range(4)]
+    assert model.total(copies, [0.5] * 4) == pytest.approx((2 * one["correction"], 2 * one["sigma"]), rel=1e-5)

@@ -9,12 +9,10 @@ import pandas as pd
 
 from d3gp.common.errors import InputError, some, warn
 from d3gp.datasets import download, nciatlas, s66x8
-from d3gp.datasets.sources import CREDITS, Source
+from d3gp.datasets.sources import BASIS, CREDITS, Source
 from d3gp.dispersion.damping import Damping
 from d3gp.dispersion.pair_terms import interaction_energy
 from d3gp.structures.dimer import Dimer
-
-BASIS = "def2-qzvp"  # of the DFT in every set, which has no counterpoise correction
 
 _SUFFIXES = ("-d3(bj)", f"/{BASIS}")  # of columns with dispersion, and without
 _CROSS_CHECKS = 20

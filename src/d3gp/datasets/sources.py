@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
+BASIS = "def2-qzvp"  # of the DFT in every set, which has no counterpoise correction
 ORIGIN = "https://raw.githubusercontent.com"
 
 NCIATLAS = "Honza-R/NCIAtlas/9fa8296f2fb04ed0751bf099fa454735f85d025a"

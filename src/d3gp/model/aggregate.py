@@ -6,14 +6,22 @@ from typing import NamedTuple
 import numpy as np
 from ase import Atoms
 
+from d3gp.common.errors import warn
 from d3gp.common.limits import MAX_ATOMS, require_at_most
+from d3gp.datasets.sources import BASIS
 from d3gp.dispersion.whole import Term
+from d3gp.features.elements import CONTACT_RADII
 from d3gp.model.model import Model
+from d3gp.model.origin import DftSetting
+from d3gp.model.superposition import OF_PBE, superposition
 from d3gp.structures.molecules import Molecules
 from d3gp.structures.neighbours import Pairs, close_molecules
 from d3gp.structures.stacks import Stack, alike
 
 FULL_WITHIN, NONE_BEYOND = 5.0, 6.0  # Å, between the closest atoms of two molecules
+# Errors that a sum over pairs cannot know. docs/benchmarks.md has the calculations behind both.
+BEYOND_PAIRS = 0.03  # kcal/mol, per unit of crowding
+_OF_BASIS_ERROR = 0.3
 
 
 class _Side(NamedTuple):
@@ -21,27 +29,65 @@ class _Side(NamedTuple):
     atoms: np.ndarray  # their indices in the structure
 
 
-def correction_of(model: Model, atoms: Atoms, molecules: Molecules, slopes: bool) -> tuple[Term, float]:
-    """The correction and its sigma."""
+def correction_of(
+    model: Model, atoms: Atoms, molecules: Molecules, slopes: bool, plane_waves: bool = False
+) -> tuple[Term, float]:
+    """The correction and its sigma. With `plane_waves`, what the model learned of its basis's error is taken out."""
     lone_dimer = len(molecules) == 2 and not atoms.pbc.any()  # needs no cutoff, and so equals `Model.predict`
     one = np.zeros(1, dtype=int)
     pairs = Pairs(one, one + 1, np.zeros((1, 3)), one) if lone_dimer else close_molecules(molecules, atoms, NONE_BEYOND)
-    total, gradient, virial = model.pair_sum(), np.zeros((len(atoms), 3)), np.zeros((3, 3))
+    total, crowd, gradient, virial = model.pair_sum(), _Crowd(molecules), np.zeros((len(atoms), 3)), np.zeros((3, 3))
+    learned_of_basis, basis_error = _basis_share(model) if plane_waves else 0.0, 0.0
     for first, second in _stacks(atoms, molecules, pairs):
-        weights, by_offsets = (
-            (np.ones(len(first.atoms)), np.zeros((1, 1, 1, 1))) if lone_dimer else _fade(first, second)
-        )
-        if not slopes:
-            total.add(first.stack, second.stack, weights)
-            continue
-        values, *pulls = total.add_with_gradient(first.stack, second.stack, weights)
-        for side, pull, fading in zip((first, second), pulls, (-by_offsets.sum(2), by_offsets.sum(1)), strict=True):
-            on_atoms = weights[:, None, None] * pull + values[:, None, None] * fading
-            np.add.at(gradient, side.atoms, on_atoms)
-            virial += np.einsum("pix,piy->xy", side.stack.positions, on_atoms)
+        weights, fading = (np.ones(1), np.zeros((1, 1, 1, 1))) if lone_dimer else _fade(first, second)
+        values, *pulls = total.add(first.stack, second.stack, weights, slopes)
+        gains, by_offsets = (learned_of_basis * part for part in superposition(first.stack, second.stack))
+        basis_error += weights @ gains
+        crowd.add(first, second)
+        if slopes:
+            by_offsets = (fading.T * (values - gains) - by_offsets.T * weights).T
+            for side, pull, more in zip((first, second), pulls, (-by_offsets.sum(2), by_offsets.sum(1)), strict=True):
+                on_atoms = weights[:, None, None] * pull + more
+                np.add.at(gradient, side.atoms, on_atoms)
+                virial += np.einsum("pix,piy->xy", side.stack.positions, on_atoms)
     if total.news:
         model.warn_of(total.news, atoms.get_chemical_formula())
-    return Term(total.correction, gradient, virial), total.sigma
+    sigma = np.linalg.norm([total.sigma, _OF_BASIS_ERROR * basis_error, BEYOND_PAIRS * crowd.size])
+    return Term(total.correction - basis_error, gradient, virial), float(sigma)
+
+
+def _basis_share(model: Model) -> float:
+    if model.dft == DftSetting(BASIS, counterpoise=False) and model.functional in OF_PBE:
+        return OF_PBE[model.functional]
+    if model.dft.counterpoise is False:
+        warn(f"the model cancels the superposition error of {model.dft.basis}, which plane waves do not have.")
+    return 0.0
+
+
+class _Crowd:
+    """How much contacts can disturb one another: nothing in a dimer, nearly their sum in a crystal."""
+
+    def __init__(self, molecules: Molecules) -> None:
+        self._index, self._sums = molecules.index, np.zeros((len(molecules), 2))
+
+    def add(self, first: _Side, second: _Side) -> None:
+        squares = np.square(second.stack.positions[:, None] - first.stack.positions[:, :, None]).sum(axis=3)
+        contact = CONTACT_RADII[first.stack.numbers][:, :, None] + CONTACT_RADII[second.stack.numbers][:, None]
+        touching = np.sqrt(np.square(np.minimum(contact**2 / squares, 1.0) ** 3).sum(axis=(1, 2)))
+        for side in (first, second):
+            np.add.at(self._sums, self._index[side.atoms[:, 0]], np.column_stack([touching, touching**2]))
+
+    @property
+    def size(self) -> float:
+        total, squares = self._sums.T
+        return float((total - squares / (total + 1e-100)).sum())
+
+
+def crowding(atoms: Atoms, molecules: Molecules) -> float:
+    crowd = _Crowd(molecules)
+    for first, second in _stacks(atoms, molecules, close_molecules(molecules, atoms, NONE_BEYOND)):
+        crowd.add(first, second)
+    return crowd.size
 
 
 def _stacks(atoms: Atoms, molecules: Molecules, pairs: Pairs) -> Iterator[tuple[_Side, _Side]]:

@@ -27,6 +27,7 @@ class ErrorBars:
     molecules: np.ndarray  # fingerprints of the pairs in training
     known: tuple[Scaling, ...]
     unseen: tuple[Scaling, ...]
+    floor: float = 0.0  # doubt about the labels themselves, as a share of the kernel's standard deviation
 
     def knows(self, parts: Parts) -> np.ndarray:
         return np.isin(parts["molecules"], self.molecules)
@@ -34,7 +35,7 @@ class ErrorBars:
     def sigma(self, parts: Parts, posterior: Posterior, variance: np.ndarray, informed: bool = False) -> np.ndarray:
         trends = _trends(parts, posterior, variance, informed)
         factor = np.where(self.knows(parts), self.known[informed](trends), self.unseen[informed](trends))
-        return factor * np.sqrt(variance)
+        return np.sqrt(factor**2 * variance + self.floor**2 * posterior.prior)
 
 
 def fit_error_bars(
@@ -71,7 +72,8 @@ def fit_error_bars(
             return for_known, on(unseen)
         return for_known, Scaling(float(np.log(_NEVER_TESTED * max(np.median(for_known(trends)), 1.0))))
 
-    return ErrorBars(np.unique(molecules), *zip(scalings(False), scalings(True), strict=True))
+    for_known, for_unseen = zip(scalings(False), scalings(True), strict=True)
+    return ErrorBars(np.unique(molecules), for_known, for_unseen)
 
 
 def _trends(parts: Parts, posterior: Posterior, variance: np.ndarray, informed: bool) -> np.ndarray:

@@ -84,7 +84,7 @@ def _layers(correction: PairCorrection) -> tuple[Header, Arrays]:
     own, bars = correction.process.to_arrays() | {"molecules": correction.bars.molecules}, correction.bars
     arrays |= {f"{len(header['layers'])}.{name}": array for name, array in own.items()}
     scalings = {"known": list(map(asdict, bars.known)), "unseen": list(map(asdict, bars.unseen))}
-    header["layers"].append(scalings | {"trust": asdict(correction.trust)})
+    header["layers"].append(scalings | {"floor": bars.floor, "trust": asdict(correction.trust)})
     return header, arrays
 
 
@@ -93,7 +93,7 @@ def _pair(layers: list[Header], arrays: Mapping[str, np.ndarray]) -> PairCorrect
     prefix = f"{len(below)}."
     own = {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
     known, unseen = (tuple(Scaling(**fields) for fields in layer[name]) for name in ("known", "unseen"))
-    bars = ErrorBars(own["molecules"], known, unseen)
+    bars = ErrorBars(own["molecules"], known, unseen, layer["floor"])
     return PairCorrection(
         SparseProcess.from_arrays(own), Trust(**layer["trust"]), bars, _pair(below, arrays) if below else None
     )

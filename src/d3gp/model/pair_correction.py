@@ -16,7 +16,9 @@ from d3gp.model.correction import Sigma
 from d3gp.model.error_bars import ErrorBars
 from d3gp.model.trust import Shares, Trust
 
-_SHARPER = 3.0  # what a prior still gets wrong varies so much faster than the correction itself
+# What a prior still gets wrong varies faster than the correction itself, and from one pair of molecules to the next.
+_SHARPER, _BETWEEN_PAIRS = 1.5, 1.5
+_CODE = np.arange(1, 25) ** 1.5
 _OF_WITHHELD, _OF_PRIOR = 0.5, 0.7  # shares of the withheld correction, and of the prior's sigma
 # For chemistry that training never saw: about what DFT-D gets wrong, as multiples of the amplitudes.
 _UNCORRECTED = np.array([0.5, 0.3, 0.1, 0.5, 0.0, 0.0])
@@ -86,7 +88,7 @@ class PairCorrection:
             explained[rows], sketch[rows] = found.posterior.explained, found.posterior.sketch
             batches.append(_slimmed(found))
         small, found = {name: np.asarray(part) for name, part in pool.parts.items() if name != "x"}, _joined(batches)
-        direction = small["direction"] * (_SHARPER if self.prior else 1.0)
+        direction = _on_prior(small) if self.prior else small["direction"]
         amplitudes = small["amplitudes"] * self.process.weights.amplitudes
 
         def column(pick: int) -> np.ndarray:
@@ -113,7 +115,7 @@ class PairCorrection:
         by_amplitudes[:, : by.white.shape[1]] += by.white
         slopes = {
             "x": by.vectors[0],
-            "direction": by.direction * (_SHARPER if self.prior else 1.0),
+            "direction": _SHARPER * by.direction[:, : -len(_CODE)] if self.prior else by.direction,
             "amplitudes": by_amplitudes,
             "breadth": posterior.plain * shares.by_breadth,
         }
@@ -167,7 +169,13 @@ def inputs_of(parts: Parts, side: np.ndarray | None, prior_sketch: np.ndarray | 
     side = np.full((len(amplitudes), 3), np.nan) if side is None else side
     if prior_sketch is None:
         return Inputs((parts["x"],), parts["direction"], amplitudes, side, amplitudes[:, :2])
-    return Inputs((parts["x"], prior_sketch), _SHARPER * parts["direction"], amplitudes, side, amplitudes[:, :2])
+    return Inputs((parts["x"], prior_sketch), _on_prior(parts), amplitudes, side, amplitudes[:, :2])
+
+
+def _on_prior(parts: Parts) -> np.ndarray:
+    """The direction, then a pseudo-random code of the two molecules."""
+    code = np.cos(np.outer(parts["molecules"] % 1_000_003, _CODE)) * np.sqrt(2 / len(_CODE))
+    return np.hstack([_SHARPER * parts["direction"], _BETWEEN_PAIRS * code])
 
 
 def side_of(described: Described) -> np.ndarray:

@@ -26,19 +26,16 @@ class PairSum:
     def sigma(self) -> float:
         return float(np.hypot(self._tally.sigma(), self._widening))
 
-    def add(self, first: Stack, second: Stack, weights: np.ndarray) -> np.ndarray:
-        """The correction of each pair, without its weight."""
-        return self._add(self._parts(first, second), first, second, weights)[0]
-
-    def add_with_gradient(self, first: Stack, second: Stack, weights: np.ndarray) -> tuple[np.ndarray, ...]:
-        """The same, then its gradients for the atoms of `first` and of `second`."""
-        if not isinstance(self._featurizer, PairFeatures):
-            return self.add(first, second, weights), *self._differences(first, second)
+    def add(self, first: Stack, second: Stack, weights: np.ndarray, slopes: bool = False) -> tuple[np.ndarray, ...]:
+        """The correction of each pair without its weight, then with `slopes` its gradients for both stacks' atoms."""
+        if not (slopes and isinstance(self._featurizer, PairFeatures)):
+            values, _ = self._add(self._parts(first, second), first, second, weights)
+            return values, *(self._differences(first, second) if slopes else ())
         parts, pull_back = self._featurizer.with_gradient(first, second)
         values, kept = self._add(parts, first, second, weights)
         assert isinstance(self._tally, PairTally)
-        slopes = self._tally.latest_slopes()
-        return values, *pull_back({name: (kept * slope.T).T for name, slope in slopes.items()})
+        by_parts = self._tally.latest_slopes()
+        return values, *pull_back({name: (kept * slope.T).T for name, slope in by_parts.items()})
 
     def _parts(self, first: Stack, second: Stack) -> Parts:
         if isinstance(self._featurizer, PairFeatures):

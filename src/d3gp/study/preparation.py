@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +14,11 @@ from d3gp.dispersion.damping import Damping
 from d3gp.dispersion.refit import refit
 from d3gp.features import kinds
 from d3gp.features.described import Described, Featurizer
+from d3gp.model.model import Model
 from d3gp.qm.ticket import Ticket
 from d3gp.structures.dimer import Dimer
 from d3gp.study.checks import fixed_damping
-from d3gp.study.history import History
+from d3gp.study.history import History, Roles
 from d3gp.study.labels import look_up, require_progress
 from d3gp.study.orders import Pricing
 from d3gp.study.prior import prior_of
@@ -27,9 +29,18 @@ _FORMAT = 2
 
 def first_ticket(study: Study, pool: Sequence[Dimer]) -> Ticket:
     history = History.resume(study.history_file, study.config, pool)
+    if (prior := prior_of(study)) and not study.history_file.exists():
+        history = History(_chosen_by(prior, history.roles, pool))
     history.save(study.history_file)
     wanted = {*history.roles.training, *history.roles.validation}
     return ticket_for(study, [dimer for dimer in pool if dimer.id in wanted])
+
+
+def _chosen_by(prior: Model, roles: Roles, pool: Sequence[Dimer]) -> Roles:
+    """A prior already knows where it is unsure, so even the first labels need not be random."""
+    validation = np.isin([dimer.id for dimer in pool], roles.validation)
+    picks = islice(prior.picks(prior.featurizer.describe(pool), validation), len(roles.training))
+    return replace(roles, training=[pool[row].id for row, _ in picks])
 
 
 def ticket_for(study: Study, dimers: Sequence[Dimer]) -> Ticket:

@@ -5,8 +5,7 @@ from pathlib import Path
 
 from d3gp.common.errors import located, some, warn
 from d3gp.config.sets import DataSet
-from d3gp.datasets.public_sets import BASIS
-from d3gp.datasets.sources import OVERLAPS
+from d3gp.datasets.sources import BASIS, OVERLAPS
 from d3gp.model.model import Model
 from d3gp.model.origin import DftSetting, Origin
 from d3gp.study import provenance

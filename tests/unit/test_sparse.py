@@ -1,0 +1,94 @@
+"""The sparse GP against the exact one, written out in full."""
+
+import numpy as np
+import pytest
+from sklearn.gaussian_process.kernels import Matern
+
+from d3gp.learning import metrics
+from d3gp.learning.calibration import calibrated
+from d3gp.learning.scaled_kernel import NOISE, Inputs, Weights, tuned
+from d3gp.learning.sparse_fit import fit_sparse
+
+WEIGHTS = Weights(np.array([0.3]), np.array([1.0, 0.5]), np.array([0.7]), np.array([0.02]))
+
+
+def points(count, seed):
+    rng = np.random.default_rng(seed)
+    direction = rng.normal(size=(count, 3)).astype(np.float32).astype(float)
+    amplitudes = rng.uniform(0.5, 2, (count, 2))
+    return Inputs((rng.normal(size=(count, 6)),), direction, amplitudes, rng.normal(size=(count, 1)), amplitudes[:, :1])
+
+
+def kernel(a, b, informed=False):
+    scales = a.amplitudes * WEIGHTS.amplitudes**2 @ b.amplitudes.T + informed * WEIGHTS.side**2 * a.side @ b.side.T
+    return WEIGHTS.vectors**2 * a.vectors[0] @ b.vectors[0].T + scales * Matern(2.0, nu=1.5)(a.direction, b.direction)
+
+
+def white(inputs):
+    return (WEIGHTS.white * inputs.white[:, 0]) ** 2
+
+
+def drawn(inputs, informed=False):
+    covariance = kernel(inputs, inputs, informed) + np.diag(white(inputs) + NOISE)
+    return np.linalg.cholesky(covariance) @ np.random.default_rng(5).normal(size=len(inputs))
+
+
+def exact(train, y, test, informed=False):
+    solved = np.linalg.solve(
+        kernel(train, train, informed) + np.diag(white(train) + NOISE), kernel(train, test, informed)
+    )
+    return y @ solved, kernel(test, test, informed) - kernel(test, train, informed) @ solved + np.diag(white(test))
+
+
+def fitted(inputs, y, groups=None, **options):
+    groups = np.arange(len(y)) // 4 if groups is None else groups
+    return fit_sparse(WEIGHTS, inputs, np.column_stack([y, y]), groups, **options)
+
+
+def test_with_few_points_it_is_the_exact_gp():
+    train, test = points(60, 0), points(30, 1)
+    found = fitted(train, y := drawn(train))[0].posterior(test)
+    mean, covariance = exact(train, y, test)
+    assert found.plain == pytest.approx(mean, abs=1e-3)
+    assert found.informed == pytest.approx(exact(train, y, test, informed=True)[0], abs=1e-3)
+    assert np.sqrt(found.variance) == pytest.approx(np.sqrt(np.diag(covariance)), rel=0.12)  # the sketch's noise
+
+
+def test_held_out_predictions_are_those_of_a_fit_without_the_group():
+    train = points(40, 0)
+    _, (_, groups) = fitted(train, y := drawn(train))
+    mean, covariance = exact(train[4:], y[4:], train[:4])
+    assert groups.plain[:4] == pytest.approx(mean, abs=1e-3)
+    assert groups.variance[:4] == pytest.approx(np.diag(covariance), rel=1e-2)
+    assert groups.informed[:4] == pytest.approx(exact(train[4:], y[4:], train[:4], informed=True)[0], abs=1e-3)
+
+
+def test_beyond_its_centres_it_stops_growing_and_stays_honest():
+    inputs = points(1100, 0)
+    y, test, errors, sizes = drawn(inputs), slice(800, None), [], []
+    for count in (200, 800):
+        process = fitted(inputs[:count], y[:count], centres=150)[0]
+        found = process.posterior(inputs[test])
+        assert 0.4 < np.std((y[test] - found.plain) / np.sqrt(found.variance)) < 1.1  # it errs on the wide side
+        assert not (process.centres.direction[:, None] == inputs.direction).all(axis=2).any()  # it holds no row
+        errors.append(metrics.rmse(y[test], found.plain))
+        sizes.append(len(process.sketch))
+    assert errors[1] < errors[0]
+    assert max(sizes) <= 150 + 6
+
+
+def test_tuning_finds_the_scale_of_the_data():
+    inputs = points(300, 0)
+    y = 10 * drawn(inputs, informed=True)
+    found = tuned(WEIGHTS, inputs, np.column_stack([10 * drawn(inputs), y]), np.arange(300))
+    assert found.amplitudes[0] == pytest.approx(10, rel=0.35)
+    assert found.side[0] == pytest.approx(7, rel=0.35)
+
+
+def test_calibration_follows_a_trend_in_the_errors():
+    rng = np.random.default_rng(0)
+    trends = rng.uniform(-1, 1, (8000, 2))
+    z = 3 * np.exp(0.6 * trends[:, 0]) * rng.normal(size=8000)
+    factor = calibrated(z[:4000], trends[:4000], np.ones(4000), 4000)(trends)
+    for half in (trends[4000:, 0] < 0, trends[4000:, 0] > 0):
+        assert 0.935 < metrics.coverage(z[4000:][half], 2 * factor[4000:][half]) < 0.975
