@@ -5,16 +5,35 @@ import sys
 
 import accuracy
 import cost
+import crystals
+import labels
+import limits
+import reading
+import replay
 import scale
 import speed
 from common import ROOT
 
 BENCHMARKS = {
-    "accuracy": accuracy.left_out,
-    "replay": accuracy.replay,
+    "unseen": accuracy.unseen_systems,
+    "known": accuracy.known_systems,
+    "hybrids": accuracy.hybrids,
+    "whole_sets": accuracy.whole_sets,
+    "larger": accuracy.larger_molecules,
+    "s66x8": accuracy.s66x8,
+    "replay": replay.against_random,
+    "warm": replay.warm_against_cold,
+    "x23": crystals.lattice_energies,
+    "basis_error": limits.basis_error,
+    "three_bodies": limits.three_bodies,
     "speed": speed.measure,
+    "forces": crystals.cost,
+    "training": scale.training,
     "scale": scale.measure,
+    "labels": labels.measure,
     "cost": cost.measure,
+    "splitting": reading.splitting,
+    "reading": reading.speed,
 }
 PAGE = ROOT / "docs/benchmarks.md"
 
