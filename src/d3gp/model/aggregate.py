@@ -20,8 +20,8 @@ from d3gp.structures.stacks import Stack, alike
 
 FULL_WITHIN, NONE_BEYOND = 5.0, 6.0  # Å, between the closest atoms of two molecules
 # Errors that a sum over pairs cannot know. docs/benchmarks.md has the calculations behind both.
-BEYOND_PAIRS = 0.03  # kcal/mol, per unit of crowding
-_OF_BASIS_ERROR = 0.3
+BEYOND_PAIRS = 0.018  # kcal/mol, per unit of crowding
+_OF_BASIS_ERROR = 0.35
 
 
 class _Side(NamedTuple):
@@ -42,6 +42,7 @@ def correction_of(
         weights, fading = (np.ones(1), np.zeros((1, 1, 1, 1))) if lone_dimer else _fade(first, second)
         values, *pulls = total.add(first.stack, second.stack, weights, slopes)
         gains, by_offsets = (learned_of_basis * part for part in superposition(first.stack, second.stack))
+        gains = gains.sum(axis=1)
         basis_error += weights @ gains
         crowd.add(first, second)
         if slopes:
