@@ -8,6 +8,7 @@ import cost
 import crystals
 import labels
 import limits
+import monomers
 import reading
 import replay
 import scale
@@ -30,6 +31,7 @@ BENCHMARKS = {
     "forces": crystals.cost,
     "training": scale.training,
     "scale": scale.measure,
+    "monomers": monomers.measure,
     "labels": labels.measure,
     "cost": cost.measure,
     "splitting": reading.splitting,

@@ -11,4 +11,4 @@ with running(snakemake.config, snakemake.log[0]) as study:
     measured = claims.measure(numbers.parent)
     write_csv(numbers, measured)
     write_atomically(Path(snakemake.output.page), claims.markdown({study.config.name: measured}))
-    write_report(study.results, Path(snakemake.input.page), figures=numbers.parent)
+    write_report(study.results, Path(snakemake.input.page), figures=numbers.parent, pool=study.pool_file)

@@ -14,10 +14,12 @@ from scipy.linalg import block_diag
 from d3gp.common.units import KCAL_PER_HARTREE
 from d3gp.datasets.public_sets import PublicSet
 from d3gp.datasets.s66x8 import FUNCTIONALS
+from d3gp.model.superposition import superposition
+from d3gp.structures.stacks import stacked
 
 TABLE = Path(__file__).parents[1] / "s66x8/far_points.csv"
 WEAK = 0.35  # kcal/mol; below it the functionals differ by about 0.03 at most, and PBE stands for all
-COLUMNS = ["id", "pbe/def2-svpd", *(f"{functional}/6-31g*" for functional in FUNCTIONALS)]
+COLUMNS = ["id", "pbe/def2-svpd", *(f"{functional}/6-31g*" for functional in FUNCTIONALS), "superposition"]
 
 
 def counterpoise_energies(dimer, basis, functionals):
@@ -42,5 +44,6 @@ if __name__ == "__main__":
             if dimer.id.endswith("_2.00") and dimer.id not in done:
                 (pbe,) = counterpoise_energies(dimer, "def2-svpd", ["pbe"])
                 small = counterpoise_energies(dimer, "6-31g*", FUNCTIONALS) if abs(pbe) > WEAK else ()
-                cells = [dimer.id, *(f"{energy:.3f}" for energy in (pbe, *small))]
-                print(*cells, *[""] * (len(COLUMNS) - len(cells)), sep=",", file=table)
+                cells = [f"{energy:.3f}" for energy in small] or [""] * len(FUNCTIONALS)
+                estimate = superposition(*next(stacked([dimer]))[1:])[0].sum()
+                print(dimer.id, f"{pbe:.3f}", *cells, f"{estimate:.3f}", sep=",", file=table)

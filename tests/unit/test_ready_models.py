@@ -4,16 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from ase.build import graphene_nanoribbon
+from ase import Atoms
+from ase.build import graphene_nanoribbon, molecule
 from ase.data import s22
 from helpers import ROOT, WATER_DIMER, miniature
 
-from d3gp import Damping, Dimer, InputError, Model
+from d3gp import D3GPWarning, Damping, Dimer, InputError, Model
 from d3gp.cli import main
 from d3gp.learning import metrics
 from d3gp.model import ready
 from d3gp.structures.dimer import Molecule
 from d3gp.structures.xyz import xyz_text
+
+TETRAHEDRON = [(1, 1, 1), (1, -1, -1), (-1, 1, -1), (-1, -1, 1)]
 
 
 @pytest.fixture(scope="module")
@@ -61,6 +64,13 @@ def test_on_stacks_far_larger_than_its_data_the_correction_shrinks_and_sigma_gro
     table = pbe.predict([stack(benzene), stack(flake)])
     assert abs(table["correction"][1]) < 0.01 * abs(table["e_disp"][1])
     assert table["sigma"][1] > 10 * table["sigma"][0]
+
+
+def test_two_ions_get_a_warning_and_a_wide_sigma(pbe):
+    hydroxide, ammonium = molecule("OH"), Atoms("NH4", [(0, 0, 0), *0.59 * np.array(TETRAHEDRON)])
+    ions = Molecule(hydroxide.numbers, hydroxide.positions + 1.8, -1), Molecule(ammonium.numbers, ammonium.positions, 1)
+    with pytest.warns(D3GPWarning, match="two ions"):
+        assert pbe.predict([Dimer.of("salt", *ions)])["sigma"][0] > 1
 
 
 @pytest.mark.filterwarnings("ignore:training never saw")

@@ -8,6 +8,7 @@ import numpy as np
 from ase.symbols import symbols2numbers
 
 from d3gp.common.errors import InputError
+from d3gp.common.installation import workflow_folder
 from d3gp.common.units import KCAL_PER_HARTREE
 from d3gp.datasets.sources import DFTD4_FITDATA, REFDATA, Source, checksums, source
 from d3gp.structures.dimer import Dimer, Molecule
@@ -57,6 +58,7 @@ def read(name: str, revision: str, functional: str | None, cache: Path) -> list[
     references = _references(cache / REFDATA / _REFERENCES[revision])
     systems = list(dict.fromkeys(id.rpartition("_")[0] for id in references))
     totals = _dft_totals(cache / _dft_source(functional).address) if functional else {}
+    far_points = _far_points(functional) if functional else {}
     dimers = []
     for number, system in enumerate(systems, 1):
         if name == "S13x8" and system not in _S13X8:
@@ -70,8 +72,8 @@ def read(name: str, revision: str, functional: str | None, cache: Path) -> list[
             subset = "S13x8" if system in _S13X8 else "rest of S66x8"
             dimer = Dimer(id, frame.numbers, frame.positions, in_a, 0, 0, system, subset, None, references[id])
             if totals:
-                ab, a, b = (totals[prefix + part] for part in (scaling.replace(".", ""), "A", "B"))
-                dimer = replace(dimer, e_dft=(ab - a - b) * KCAL_PER_HARTREE)
+                here, far = (totals[prefix + point.replace(".", "")] for point in (scaling, SCALINGS[-1]))
+                dimer = replace(dimer, e_dft=(here - far) * KCAL_PER_HARTREE + far_points[f"{system}_{SCALINGS[-1]}"])
             dimers.append(dimer)
     return dimers
 
@@ -80,6 +82,15 @@ def _references(path: Path) -> dict[str, float]:
     """A .din entry has eight lines: 1, dimer, -1, A, -1, B, 0, energy."""
     lines = [line.strip() for line in path.read_text().splitlines() if line.strip() and line[0] != "#"]
     return dict(zip(lines[1::8], map(float, lines[7::8]), strict=True))
+
+
+def _far_points(functional: str) -> dict[str, float]:
+    """Our own energy at the end of each curve: the table's monomers have other geometries than its dimers."""
+    energies = {}
+    for row in csv.DictReader((workflow_folder() / "data/s66x8/far_points.csv").read_text().splitlines()):
+        shift = float(row[f"{functional}/6-31g*"] or 0) - float(row["pbe/6-31g*"] or 0)
+        energies[row["id"]] = float(row["pbe/def2-svpd"]) + shift - float(row["superposition"])
+    return energies
 
 
 def _dft_totals(path: Path) -> dict[str, float]:

@@ -81,9 +81,8 @@ def fit_sparse(
     means = cho_solve((factor[plain, plain], True), pulls[plain, 0]), cho_solve((factor, True), pulls[:, 1])
     sketch = _sketch(basis, factor[plain, plain])
     widths = np.array([len(axes) for axes in basis.axes])
-    process = SparseProcess(
-        weights, widths, basis.misfit, basis.centres, *(_mean(basis, mean) for mean in means), sketch
-    )
+    plain_mean, informed_mean = (_mean(basis, mean) for mean in means)
+    process = SparseProcess(weights, widths, basis.misfit, basis.centres, plain_mean, informed_mean, sketch)
     return process, _held_out(process, basis, factor, inputs, targets, groups)
 
 

@@ -1,6 +1,6 @@
 """What a model asks of the GP inside it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Protocol
 
 import numpy as np
@@ -39,5 +39,5 @@ class Correction(Protocol):
 
     def tally(self) -> Tally: ...
 
-    def for_strangers(self, parts: Parts) -> tuple[float, np.ndarray]:
+    def for_strangers(self, parts: Parts, news: Sequence[set[str]]) -> tuple[np.ndarray, np.ndarray]:
         """For chemistry that training never saw: the share of the correction to keep, and what joins sigma."""

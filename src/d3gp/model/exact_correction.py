@@ -1,5 +1,6 @@
 """The correction by an exact GP: for the paper's features, and for the pair models of format 1."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -48,11 +49,12 @@ class ExactCorrection:
     def tally(self) -> "_Tally":
         return _Tally(self.geometric)
 
-    def for_strangers(self, parts: Parts) -> tuple[float, np.ndarray]:
+    def for_strangers(self, parts: Parts, news: Sequence[set[str]]) -> tuple[np.ndarray, np.ndarray]:
         if not self.informed:  # hist and eig keep the paper's sigma
-            return 1.0, np.zeros(len(parts["x"]))
+            return np.ones(len(news)), np.zeros(len(news))
         prior, classical = np.sqrt(self.process.kernel.variance(parts["x"])), np.abs(parts["classical"]).sum(axis=1)
-        return 1.0, prior + _UNSEEN_DISPERSION * np.abs(parts["dispersion"]) + _UNSEEN_CLASSICAL * classical
+        uncorrected = _UNSEEN_DISPERSION * np.abs(parts["dispersion"]) + _UNSEEN_CLASSICAL * classical
+        return np.ones(len(news)), prior + uncorrected
 
 
 @dataclass

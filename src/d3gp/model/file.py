@@ -20,7 +20,7 @@ from d3gp.learning.sparse import SparseProcess
 from d3gp.model.correction import Correction
 from d3gp.model.error_bars import ErrorBars
 from d3gp.model.exact_correction import ExactCorrection
-from d3gp.model.novelty import Seen
+from d3gp.model.novelty import TWO_IONS, Seen
 from d3gp.model.origin import DftSetting, Origin
 from d3gp.model.pair_correction import PairCorrection
 from d3gp.model.trust import Trust
@@ -50,7 +50,7 @@ def read(path: Path) -> tuple[Featurizer, Correction, Origin]:
             header.get("credits", {}),
             header["data_digest"],
             header.get("dimers") or len(arrays["y"]),
-            Seen(frozenset(header["seen"])),
+            Seen(frozenset(header["seen"] + [TWO_IONS] * ("dimers" not in header))),  # format 1 took no note of them
         )
         correction = _pair(header["layers"], arrays) if "layers" in header else _exact(header, arrays)
         return kinds.from_parts(header["features"], arrays), correction, origin

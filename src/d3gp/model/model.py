@@ -153,8 +153,8 @@ class Model:
         correction, sigma = np.empty(len(described)), np.empty(len(described))
         for rows in chunks(len(described), _PREDICTED_AT_ONCE):
             correction[rows], sigma[rows] = self.correction.predict(described.subset(rows))
-        strangers, kept, widening = self._strangers(described)
-        correction[list(strangers)] *= kept
+        _, kept, widening = self._strangers(described)
+        correction *= kept
         return pd.DataFrame(
             {
                 "id": [dimer.id for dimer in described.dimers],
@@ -196,12 +196,13 @@ class Model:
 
         return bvs.pivots(covariance, excluded, spread)
 
-    def _strangers(self, described: Described) -> tuple[dict[int, set[str]], float, np.ndarray]:
-        """What is new in each row that has news, the share of its correction to keep, and what joins each sigma."""
+    def _strangers(self, described: Described) -> tuple[dict[int, set[str]], np.ndarray, np.ndarray]:
+        """What is new in each row that has news, the share of each correction to keep, and what joins each sigma."""
         news = {row: new for row, dimer in enumerate(described.dimers) if (new := self.origin.seen.news_in(dimer))}
-        kept, widening, rows = 1.0, np.zeros(len(described)), np.array(list(news), dtype=int)
+        kept, widening, rows = np.ones(len(described)), np.zeros(len(described)), np.array(list(news), dtype=int)
         for some_rows in (rows[chunk] for chunk in chunks(len(rows))):
-            kept, widening[some_rows] = self.correction.for_strangers(described.subset(some_rows).parts)
+            parts, new = described.subset(some_rows).parts, [news[row] for row in some_rows]
+            kept[some_rows], widening[some_rows] = self.correction.for_strangers(parts, new)
         return news, kept, widening
 
     def warn_of_unseen(self, dimers: Sequence[Dimer]) -> None:

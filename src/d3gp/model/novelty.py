@@ -1,4 +1,4 @@
-"""Chemistry that a model's training never saw: elements and net charges."""
+"""Chemistry that a model's training never saw: elements, net charges, and pairs of ions."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -9,12 +9,15 @@ from ase.data import chemical_symbols
 from d3gp.structures.dimer import Dimer
 from d3gp.structures.stacks import Stack
 
+TWO_IONS = "two ions together"
+
 _ELEMENT, _CHARGE = "the element ", "a net charge of "
 
 
-def _chemistry(numbers: Iterable[int], charges: Iterable[int]) -> set[str]:
+def _chemistry(numbers: Iterable[int], charges: Sequence[int]) -> set[str]:
     elements = {_ELEMENT + chemical_symbols[number] for number in set(numbers)}
-    return elements | {f"{_CHARGE}{charge:+d}" for charge in charges if charge}
+    ions = {f"{_CHARGE}{charge:+d}" for charge in charges if charge}
+    return elements | ions | ({TWO_IONS} if all(charges) else set())
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """The correction by a sparse GP on pair features, alone or on top of a prior correction."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
@@ -14,6 +14,7 @@ from d3gp.learning.scaled_kernel import NOISE, Inputs, correlation
 from d3gp.learning.sparse import Posterior, SparseProcess
 from d3gp.model.correction import Sigma
 from d3gp.model.error_bars import ErrorBars
+from d3gp.model.novelty import TWO_IONS
 from d3gp.model.trust import Shares, Trust
 
 # What a prior still gets wrong varies faster than the correction itself, and from one pair of molecules to the next.
@@ -42,7 +43,7 @@ class PairCorrection:
     bars: ErrorBars
     prior: "PairCorrection | None" = None
     noise = NOISE
-    stranger_effect = "the correction is left out, and sigma is widened"
+    stranger_effect = "the correction is left out (for two familiar ions, halved), and sigma is widened"
 
     def estimate(self, parts: Parts, side: np.ndarray | None = None) -> Estimate:
         below = self.prior.estimate(parts, side) if self.prior else None
@@ -100,8 +101,10 @@ class PairCorrection:
     def tally(self) -> "PairTally":
         return PairTally(self)
 
-    def for_strangers(self, parts: Parts) -> tuple[float, np.ndarray]:
-        return 0.0, np.abs(parts["amplitudes"]) @ _UNCORRECTED
+    def for_strangers(self, parts: Parts, news: Sequence[set[str]]) -> tuple[np.ndarray, np.ndarray]:
+        """Two familiar ions keep half: each was learned as if it alone pulled on its partner."""
+        kept = np.array([0.5 * (new == {TWO_IONS}) for new in news])
+        return kept, (1 - kept) * (np.abs(parts["amplitudes"]) @ _UNCORRECTED)
 
     def slopes(self, found: Estimate, by_sketch: np.ndarray | None = None) -> Parts:
         """Of the correction from geometry, by each part of the features. A GP on top adds its slopes `by_sketch`."""

@@ -46,7 +46,8 @@ class PairSum:
         values, kept = self._tally.add(parts, weights), np.ones(len(weights))
         news = self._seen.news_in_stacks(first, second)
         if rows := [row for row, new in enumerate(news) if new]:
-            kept[rows], widening = self._correction.for_strangers({name: part[rows] for name, part in parts.items()})
+            strangers = {name: part[rows] for name, part in parts.items()}
+            kept[rows], widening = self._correction.for_strangers(strangers, [news[row] for row in rows])
             self._widening += weights[rows] @ widening  # one unknown repeats, so these errors add up
             self.news = self.news.union(*news)
         self.correction += float(weights @ (kept * values))

@@ -35,7 +35,7 @@ OF_PBE = {"pbe": 1.0, "pbe0": 0.7, "b3lyp": 0.8}
 
 
 def superposition(first: Stack, second: Stack, fit: Fit = PBE) -> tuple[np.ndarray, np.ndarray]:
-    """What PBE gains for each pair (rows) and molecule (columns), and the slopes of both gains by the offsets from `first`'s atoms to `second`'s."""
+    """What PBE gains, by pair and molecule, and the slopes of each pair's sum by the offsets between its atoms."""
     offsets = second.positions[:, None] - first.positions[:, :, None]
     lent = fit.reach * np.exp(-np.square(offsets).sum(axis=3) / fit.length**2)
     limits = _limits(first, fit), _limits(second, fit)

@@ -36,7 +36,7 @@ def bond_fault(conformers: Sequence[Molecule], tolerance: float, bonded: np.ndar
     worst = np.unravel_index(np.abs(found - expected).argmax(), found.shape)
     if abs(found[worst] - expected[worst]) <= tolerance:
         return None
-    bond = f"{atom_name(first, i[worst[1]])}–{atom_name(first, j[worst[1]])}"
+    bond = f"{atom_name(first, int(i[worst[1]]))}–{atom_name(first, int(j[worst[1]]))}"
     frame = f" of frame {worst[0] + 1}" if len(conformers) > 1 else ""
     return f"the bond {bond}{frame} is {found[worst]:.2f} Å long, where about {expected[worst]:.2f} Å is expected"
 

@@ -50,7 +50,7 @@ def _natural_orbitals(field: scf.hf.SCF, fit: df.DF, frozen: int, least_occupati
 class _InMemory(ccsd.CCSD):
     incore_complete = True
 
-    def ccsd_t(self, eris: Any) -> float:  # type: ignore[override]
+    def ccsd_t(self, eris: Any) -> float:
         """The triples, as a few large matrix products in single precision, which is good to 1e-8 hartree."""
         t1, t2, ovoo, ovov, levels = (
             np.asarray(array, np.float32) for array in (self.t1, self.t2, eris.ovoo, eris.ovov, eris.mo_energy)

@@ -81,7 +81,8 @@ def is_rigid(graph: Chem.Mol) -> bool:
 def _embedded(graph: Chem.Mol, rng: np.random.Generator) -> Chem.Mol:
     shapes, stand_in = hypervalent_shapes(graph), Chem.RWMol(graph)
     for atom in stand_in.GetAtoms():
-        if atom.HasValenceViolation():  # as in ClF3; the bounds still hold the real element's distances
+        # As in ClF3; the bounds still hold the real element's distances. RDKit's stub of this method is wrong.
+        if atom.HasValenceViolation():  # type: ignore[call-arg]
             atom.SetAtomicNum(0)
     for attempt in range(_EMBEDDING_TRIES):
         settings: Any = rdDistGeom.ETKDGv3()

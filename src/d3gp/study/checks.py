@@ -6,7 +6,7 @@ from pathlib import Path
 from ase.data import chemical_symbols
 
 from d3gp.common.errors import InputError, located, some, warn
-from d3gp.common.limits import MAX_TRAINING, require_at_most
+from d3gp.common.limits import MAX_EXACT_TRAINING, MAX_TRAINING, require_at_most
 from d3gp.config.sets import DataSet
 from d3gp.dispersion.damping import Damping
 from d3gp.model.label_checks import check_units
@@ -37,7 +37,7 @@ def check_study(study: Study, pool: Sequence[Dimer], complete: bool = True) -> N
     config = study.config
     with located("dft.functional"):
         check_functional(config)
-    if not config.refit.enabled:
+    if not config.refit.enabled and not config.learning.prior:
         with located("dispersion"):
             fixed_damping(study)
     if study.replays:
@@ -60,7 +60,8 @@ def check_study(study: Study, pool: Sequence[Dimer], complete: bool = True) -> N
     if complete:
         roles = draw_roles(config, pool)
         most = min(len(roles.training) + config.stop.max_rounds * config.learning.batch_size, len(pool))
-        require_at_most(most, MAX_TRAINING, "training dimers", "Lower stop.max_rounds or learning.batch_size.")
+        limit = MAX_TRAINING if config.learning.features == "pair" else MAX_EXACT_TRAINING
+        require_at_most(most, limit, "training dimers", "Lower stop.max_rounds or learning.batch_size.")
         subsets = sorted({dimer.subset for dimer in pool})
         for role in ("train", "near", "far"):
             if (name := getattr(config.figures, role)) and name not in subsets:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from d3gp.common.errors import located, warn
 from d3gp.common.files import digest, write_json
-from d3gp.config.sets import AUTO, FORCE_FIELD, Monomer, SampledSet
+from d3gp.config.sets import AUTO, FORCE_FIELD, ConfSet, CurveSet, Monomer, RotaSet, SampledSet
 from d3gp.structures.dimer import Dimer
 from d3gp.structures.read import read_own_dimers
 from d3gp.structures.readers.beside import files_beside
@@ -36,8 +36,8 @@ def note_origin(study: Study) -> None:
     write_json(study.work / _ORIGIN, levels)
 
 
-def sampled_sets(study: Study) -> list[SampledSet]:
-    return [entry for entry in study.config.dimers if isinstance(entry, SampledSet)]
+def sampled_sets(study: Study) -> list[RotaSet | ConfSet | CurveSet]:
+    return [entry for entry in study.config.dimers if isinstance(entry, RotaSet | ConfSet | CurveSet)]
 
 
 def used_monomers(study: Study) -> dict[str, Monomer]:

@@ -12,6 +12,7 @@ from typing import IO, Any
 from d3gp import __version__
 from d3gp.common.errors import InputError, plain_messages
 from d3gp.common.files import digest, read_bytes
+from d3gp.common.installation import workflow_folder
 from d3gp.config.schema import Config
 from d3gp.config.sets import DataSet, FileSet, PairsSet
 from d3gp.qm.store import Store
@@ -29,7 +30,7 @@ _DEFINING_KEYS = {
     "reference": True,
     "dispersion": True,
     "refit": True,
-    "learning": {"features", "kernel", "noise", "hist_edges", "eig_spectrum", "initial", "validation"},
+    "learning": {"prior", "features", "kernel", "noise", "hist_edges", "eig_spectrum", "initial", "validation"},
 }
 
 
@@ -94,6 +95,12 @@ class Study:
         for entry in self.config.dimers:
             names += [entry.path] if isinstance(entry, FileSet | PairsSet | DataSet) else []
             names += [entry.energies] if isinstance(entry, FileSet) else []
+        if (prior := self.config.learning.prior) and Path(prior).is_file():
+            names.append(prior)
+        if self.replays and any(
+            e.kind == "public" and e.name.lower() in ("s66x8", "s13x8") for e in self.config.dimers
+        ):
+            names.append(str(workflow_folder() / "data/s66x8/far_points.csv"))  # it decides their DFT energies
         structures = [monomer.file for monomer in self.config.monomers.values()]
         structures += [entry.path for entry in self.config.dimers if isinstance(entry, FileSet | PairsSet)]
         beside = [file for name in structures if name for file in files_beside(Path(name))]
