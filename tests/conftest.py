@@ -4,9 +4,11 @@ import os
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.pop("D3GP_MIRROR", None)
 
+import csv
 import shlex
 import shutil
 import sys
+from dataclasses import replace
 
 import pytest
 from helpers import ROOT, SHARED, StudyFolder
@@ -41,6 +43,18 @@ def s66x8(mirror):
 @pytest.fixture(scope="session")
 def s13x8(s66x8):
     return [dimer for dimer in s66x8 if dimer.subset == "S13x8"]
+
+
+@pytest.fixture(scope="session")
+def s13x8_as_tabled(s13x8, mirror):
+    """With the table's own monomers, offsets and all: independent code has refitted exactly these energies."""
+    totals = dict(csv.reader(next(mirror.glob("dftd4/*/*/data/pbe.csv")).read_text().splitlines()))
+
+    def tabled(number, scaling):
+        ab, a, b = (float(totals[f"S66x8/{number}-{part}"]) for part in (scaling.replace(".", ""), "A", "B"))
+        return (ab - a - b) * 627.5094740631
+
+    return [replace(dimer, e_dft=tabled(34 + row // 8, dimer.id[-4:])) for row, dimer in enumerate(s13x8)]
 
 
 @pytest.fixture(scope="session")

@@ -25,6 +25,7 @@ def test_the_wheel_runs_a_study_from_init(tmp_path):
     assert str(tmp_path) in run("python", "-c", "from d3gp.study.folder import *; print(workflow_folder())")
     run("d3gp", "init", "étude 1")
     folder = tmp_path / "étude 1"
+    assert run("d3gp", "predict", "pbe", "data/miniature/dimers.xyz", cwd=folder).count("\n") == 203
     (folder / "config/small.yaml").write_text(yaml.safe_dump(cheap_study(stop={"threshold": 0, "max_rounds": 1})))
     assert "7,488" in run("snakemake", "-n", "--profile", "slurm", "--configfile", "config/paper.yaml", cwd=folder)
     assert "figure" in run("snakemake", "figures", "-n", "--configfile", "config/miniature.yaml", cwd=folder)

@@ -40,8 +40,8 @@ def test_train_predict_select(d3gp):
     )
 
 
-def test_refit_on_s13x8_feeds_train(d3gp, s13x8, tmp_path):
-    (tmp_path / "s13.xyz").write_text(xyz_text(s13x8))
+def test_refit_on_s13x8_feeds_train(d3gp, s13x8_as_tabled, tmp_path):
+    (tmp_path / "s13.xyz").write_text(xyz_text(s13x8_as_tabled))
     (tmp_path / "damping.json").write_text(printed := d3gp("refit", "s13.xyz"))
     found = json.loads(printed)
     assert (found["a1"], found["a2"], found["s8"]) == (0, pytest.approx(5.62, abs=0.01), 0)

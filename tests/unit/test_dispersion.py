@@ -78,10 +78,10 @@ def test_other_dispersion_models_match_the_atlas(d442x10, mirror):
         ("Proppe", 0.1432, 0.207),
     ],
 )
-def test_published_damping_on_s13x8(s13x8, name, mare, mae):
-    errors, damping = DampingErrors(s13x8), PBE_D3BJ[name]
+def test_published_damping_on_s13x8(s13x8_as_tabled, name, mare, mae):
+    errors, damping = DampingErrors(s13x8_as_tabled), PBE_D3BJ[name]
     parameters = (damping.a1, damping.a2, damping.s8)
-    assert len(s13x8) == 104
+    assert len(s13x8_as_tabled) == 104
     assert (errors(parameters), errors(parameters, "mae")) == (
         pytest.approx(mare, abs=6e-5),
         pytest.approx(mae, abs=6e-4),
@@ -89,9 +89,14 @@ def test_published_damping_on_s13x8(s13x8, name, mare, mae):
 
 
 @pytest.mark.parametrize("seed", [2, 3])
-def test_the_refit_finds_the_global_minimum_on_s13x8(s13x8, seed):
-    found = refit(s13x8, seed=seed)
+def test_the_refit_finds_the_global_minimum_on_s13x8(s13x8_as_tabled, seed):
+    found = refit(s13x8_as_tabled, seed=seed)
     assert (found["a1"], found["a2"], found["s8"]) == (0, pytest.approx(5.62, abs=0.01), 0)
+
+
+def test_on_the_anchored_s13x8_the_refit_comes_close_to_the_papers(s13x8):
+    found = refit(s13x8)
+    assert (found["a1"], found["a2"], found["s8"]) == (0, pytest.approx(5.5530, abs=0.05), 0)
 
 
 def test_each_objective_wins_by_its_own_measure(s13x8):

@@ -113,6 +113,23 @@ def test_each_spelling_of_the_atlas_ids_finds_its_geometry(tmp_path, name, file,
     assert dimer.e_dft + interaction_energy(dimer, Damping.published("pbe")) == pytest.approx(-4.5)
 
 
+def test_s66x8_agrees_with_direct_calculations(s66x8):
+    direct = {"Ethyne-Water_CH-O_2.00": -0.457, "Water-Water_2.00": -0.906, "Water-Water_1.00": -5.172}
+    assert {d.id: d.e_dft for d in s66x8 if d.id in direct} == pytest.approx(direct, abs=0.05)
+
+
+@pytest.mark.parametrize("functional", ["pbe", "pbe0", "b3lyp", "tpss"])
+def test_no_curve_of_s66x8_is_off_at_its_far_end(mirror, functional):
+    damping, far = Damping.published(functional), PublicSet("S66x8", functional).read(mirror)[7::8]
+    errors = [dimer.e_dft + interaction_energy(dimer, damping) - dimer.e_ref for dimer in far]
+    assert all(abs(error) < 0.06 + 0.08 * abs(dimer.e_ref) for error, dimer in zip(errors, far, strict=True))
+
+
+def test_ions_come_with_their_charges_and_bare_dft(mirror):
+    dimer = next(dimer for dimer in PublicSet("IHB100x10").read(mirror) if dimer.id == "05.012_100")
+    assert (dimer.whole.charge, dimer.e_dft) == (-1, -46.811)
+
+
 def test_every_set_is_pinned_to_the_listed_commit_and_checksum(shared):
     rows = csv.DictReader((shared / "sources.csv").read_text().splitlines())
     listed = {Source(f"{row['repository']}/{row['commit']}/{row['path']}", row["sha256"]) for row in rows}

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from helpers import miniature
 
+from d3gp import Model
 from d3gp.config.schema import Config
 from d3gp.dispersion.damping import PBE_D3BJ
 from d3gp.structures.xyz import xyz_text
@@ -31,6 +32,16 @@ def test_a_study_of_40_rounds_finishes_and_continues(study):
     study.run("--config", "stop={max_rounds: 99}", "learning={batch_size: 20}")
     assert (study.summary()["stop"], len(study.training())) == ("pool_empty", len(miniature()) - 10)
     pd.testing.assert_frame_equal(study.training().loc[first.index], first)
+
+
+def test_a_warm_start_needs_no_refit_and_says_what_its_prior_has_seen(study, mirror):
+    learning = {"prior": "pbe", "initial": 4, "batch_size": 4, "validation": 20}
+    dimers = [{"kind": "public", "name": "S13x8"}]
+    study.configure({"labels": "replay", "dimers": dimers, "learning": learning, "stop": {"max_rounds": 1}})
+    assert "trained on dimers of S13x8" in study.run(env={"D3GP_MIRROR": str(mirror)})
+    model, errors = Model.load(study.path / "results/default/model.npz"), study.summary()["errors"]["validation"]
+    assert (model.damping, len(study.training())) == (Model.load("pbe").damping, 8)
+    assert errors["with_gp"]["mae"] < 0.3 * errors["without_gp"]["mae"]
 
 
 def test_users_text_stays_text_and_a_tighter_threshold_continues(study):
