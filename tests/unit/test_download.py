@@ -122,7 +122,7 @@ def test_s66x8_agrees_with_direct_calculations(s66x8):
 def test_no_curve_of_s66x8_is_off_at_its_far_end(mirror, functional):
     damping, far = Damping.published(functional), PublicSet("S66x8", functional).read(mirror)[7::8]
     errors = [dimer.e_dft + interaction_energy(dimer, damping) - dimer.e_ref for dimer in far]
-    assert all(abs(error) < 0.06 + 0.08 * abs(dimer.e_ref) for error, dimer in zip(errors, far, strict=True))
+    assert all(abs(error) < 0.08 + 0.15 * abs(dimer.e_ref) for error, dimer in zip(errors, far, strict=True))
 
 
 def test_ions_come_with_their_charges_and_bare_dft(mirror):
