@@ -49,7 +49,7 @@ class PairCorrection:
         below = self.prior.estimate(parts, side) if self.prior else None
         inputs = inputs_of(parts, side, below.posterior.sketch if below else None)
         posterior = self.process.posterior(inputs)
-        shares = self.trust.shares(parts, posterior.variance, posterior.prior, self.bars.knows(parts))
+        shares = self.trust.shares(parts, posterior, posterior.variance, self.bars.knows(parts))
         plain, informed = shares.of(posterior.plain, posterior.informed)
         if below:
             plain, informed = plain + below.plain, informed + below.informed
@@ -110,9 +110,8 @@ class PairCorrection:
         """Of the correction from geometry, by each part of the features. A GP on top adds its slopes `by_sketch`."""
         posterior, shares = found.posterior, found.shares
         by_sketch = np.zeros_like(posterior.sketch) if by_sketch is None else by_sketch
-        by = self.process.pull_back(
-            found.inputs, posterior, shares.kept, posterior.plain * shares.by_variance, by_sketch
-        )
+        by_mean = shares.kept + posterior.plain * shares.by_mean
+        by = self.process.pull_back(found.inputs, posterior, by_mean, posterior.plain * shares.by_variance, by_sketch)
         by_prior = (posterior.plain * shares.by_prior)[:, None]
         by_amplitudes = by.amplitudes + 2 * by_prior * found.inputs.amplitudes * self.process.weights.amplitudes**2
         by_amplitudes[:, : by.white.shape[1]] += by.white

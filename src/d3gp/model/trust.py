@@ -11,18 +11,20 @@ from typing import NamedTuple
 import numpy as np
 
 from d3gp.features.described import Parts
+from d3gp.learning.sparse import Posterior
 
 # Half the correction is left at this standard deviation, in typical targets, or at this multiple of a broad contact.
-_HALF_AT_SPREAD, _HALF_AT_BREADTH = 0.7, 2.5
+_HALF_AT_SPREAD, _HALF_AT_BREADTH = 0.6, 2.5
 _NEAR = 0.15  # of the square of that: so far, all of it is left
 _BROAD = 0.99
-_POWER = 0.75  # typical targets grow with this power of the kernel's scale
+_OF_MEAN = 0.4  # a mean that stands well clear of its standard deviation is no accident
 
 
 class Shares(NamedTuple):
     """The share of the GP's mean that is kept, and its slopes."""
 
     kept: np.ndarray
+    by_mean: np.ndarray
     by_variance: np.ndarray
     by_prior: np.ndarray
     by_breadth: np.ndarray
@@ -34,20 +36,21 @@ class Shares(NamedTuple):
 
 @dataclass(frozen=True)
 class Trust:
-    spread: float  # a variance of this much, times prior^_POWER, halves the correction
+    spread: float  # this share of the prior variance halves the correction
     breadth: float
 
     @classmethod
     def from_training(cls, parts: Parts, targets: np.ndarray, prior: np.ndarray) -> "Trust":
-        typical = np.square(targets).sum() / (prior**_POWER).sum() + 1e-30
+        typical = np.square(targets).sum() / prior.sum() + 1e-30
         return cls(float(_HALF_AT_SPREAD**2 * typical), _HALF_AT_BREADTH * float(np.quantile(parts["breadth"], _BROAD)))
 
-    def shares(self, parts: Parts, variance: np.ndarray, prior: np.ndarray, known: np.ndarray) -> Shares:
+    def shares(self, parts: Parts, posterior: Posterior, variance: np.ndarray, known: np.ndarray) -> Shares:
         """Molecules that training saw keep the whole correction."""
-        allowed, breadth = self.spread * prior**_POWER, parts["breadth"] / self.breadth
+        allowed = self.spread * posterior.prior + (_OF_MEAN * posterior.plain) ** 2
+        breadth = parts["breadth"] / self.breadth
         distance = np.where(known, 0.0, (variance / allowed + breadth**2 - _NEAR).clip(min=0.0) / (1 - _NEAR))
         kept = 1 / (1 + distance**3)
         slope = -3 * (distance * kept) ** 2 / (1 - _NEAR)
-        return Shares(
-            kept, slope / allowed, -_POWER * slope * variance / allowed / prior, 2 * slope * breadth / self.breadth
-        )
+        by_allowed = -slope * variance / allowed**2
+        by_mean = by_allowed * 2 * _OF_MEAN**2 * posterior.plain
+        return Shares(kept, by_mean, slope / allowed, by_allowed * self.spread, 2 * slope * breadth / self.breadth)
