@@ -53,7 +53,7 @@ def predict(arguments: argparse.Namespace) -> None:
 
     model, dimers = Model.load(arguments.model), _dimers(arguments)
     if ready.is_ready(arguments.model):
-        say(f"{arguments.model} {model.origin}.")
+        say(f"The ready model {model.origin}.")
     stated = DftSetting(arguments.basis, arguments.counterpoise)
     model.origin.warn_if_other(stated, "Sigma does not cover the difference; `d3gp train --prior` learns it.")
     _write(csv_text(model.predict(dimers)))

@@ -36,7 +36,7 @@ class Origin:
         data = f"{self.dimers:,} dimers" + (f" ({', '.join(self.credits)})" if self.credits else "")
         return (
             f"corrects {self.functional} in {self.dft} to {self.reference}; trained on {data} of "
-            f"{' '.join(self.seen.elements)} with charges {', '.join(f'{charge:+d}' for charge in self.seen.charges)}"
+            f"{' '.join(self.seen.elements)} with charges {', '.join(f'{charge:+d}' if charge else '0' for charge in self.seen.charges)}"
         )
 
     def warn_if_other(self, dft: DftSetting, consequence: str) -> None:
