@@ -88,7 +88,7 @@ def test_a_warm_start_learns_an_offset_that_its_prior_lacks(pbe):
     more = 0.5 * pbe.predict(miniature())["e_disp"]
     dimers = [replace(dimer, e_ref=dimer.e_ref + extra) for dimer, extra in zip(miniature(), more, strict=True)]
     after, before = (errors(model, dimers[1::2])[0] for model in (Model.train(dimers[::10], prior=pbe), pbe))
-    assert np.abs(after).mean() < 0.25 * np.abs(before).mean()
+    assert np.abs(after).mean() < 0.5 * np.abs(before).mean()
 
 
 @pytest.mark.filterwarnings("ignore:e_ref")

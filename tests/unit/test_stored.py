@@ -1,5 +1,7 @@
 """What users stored with a release still opens, whole. Never regenerate tests/stored; add to it."""
 
+from dataclasses import replace
+
 import pandas as pd
 import pytest
 from helpers import ROOT
@@ -25,6 +27,14 @@ def test_a_stored_model_predicts_what_it_did(dimers, features):
     model, expected = Model.load(STORED / f"{features}.npz"), pd.read_csv(STORED / f"{features}.csv")
     pd.testing.assert_frame_equal(model.predict(dimers), expected, atol=1e-5)
     assert (model.features, model.functional, model.data_digest) == (features, "pbe", data_digest(dimers[::2]))
+
+
+def test_a_stored_model_of_format_2_predicts_what_it_did(dimers):
+    """It was trained on top of another, so it holds both kinds of sparse GP."""
+    stored = ROOT / "tests/stored/format_2"
+    blind = [replace(dimer, e_dft=None) for dimer in dimers]
+    found = Model.load(stored / "pair.npz").predict(dimers + blind)
+    pd.testing.assert_frame_equal(found, pd.read_csv(stored / "pair.csv"), atol=1e-5)
 
 
 def test_stored_single_points_are_still_found_under_their_keys(dimers):
