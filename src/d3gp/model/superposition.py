@@ -30,7 +30,7 @@ class Fit(NamedTuple):
     length: float  # Å
 
 
-PBE = Fit(0.093, 0.014, 0.09, 0.063, 1.2, 5.0, 2.11)
+PBE = Fit(0.066, 0.025, 0.079, 0.061, 1.22, 4.84, 2.15)
 OF_PBE = {"pbe": 1.0, "pbe0": 0.7, "b3lyp": 0.8}
 
 
