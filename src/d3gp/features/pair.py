@@ -56,7 +56,8 @@ class PairFeatures:
 
     The amplitudes are the vector's length, its root, classical electrostatics and induction, the
     length of the ionic block, and a London sum. All vanish at dissociation. `coulomb` is between net charges.
-    `breadth` counts the atom pairs that share the contact, and `molecules` is a fingerprint of the two.
+    `breadth` counts the atom pairs that share the contact, `strangeness` is what the functions miss of those
+    atoms, and `molecules` is a fingerprint of the two.
     """
 
     damping: Damping
@@ -135,12 +136,17 @@ class PairFeatures:
         electrostatics, induction, coulomb = _classical(offsets, squares, a, b)
         ionic_length = _length(np.reshape(ionic, (len(offsets), -1)))
         amplitudes = length, np.sqrt(length), electrostatics, induction, ionic_length, np.sum(london, axis=(1, 2))
+        missed = [
+            np.sum((1 + _CONSTANT**2 - np.sum(functions * functions, axis=2)) * np.sum(london, axis=axis), axis=1)
+            for functions, axis in ((of_a, 2), (of_b, 1))
+        ]
         return {
             "x": raw * vector_weights,
             "direction": (direction if self.axes is None else direction @ self._axes) / length[:, None],
             "amplitudes": np.concatenate([amplitude[:, None] for amplitude in amplitudes], axis=1),
             "coulomb": getval(coulomb),  # it only serves beside the DFT energy, which has no gradient here
             "breadth": np.square(amplitudes[-1]) / np.sum(london * london, axis=(1, 2)),
+            "strangeness": (missed[0] + missed[1]) / (2 * amplitudes[-1]),
             "molecules": 1.0 * (a.fingerprints + b.fingerprints),
         }
 

@@ -120,6 +120,7 @@ class PairCorrection:
             "direction": _SHARPER * by.direction[:, : -len(_CODE)] if self.prior else by.direction,
             "amplitudes": by_amplitudes,
             "breadth": posterior.plain * shares.by_breadth,
+            "strangeness": posterior.plain * shares.by_strangeness,
         }
         if self.prior and found.prior:
             below = self.prior.slopes(found.prior, by.vectors[1])
