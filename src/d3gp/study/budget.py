@@ -7,6 +7,7 @@ from itertools import islice, takewhile
 
 import pandas as pd
 
+from d3gp.common.errors import InputError
 from d3gp.structures.dimer import Dimer
 from d3gp.study.history import History
 from d3gp.study.levels import protocol_of
@@ -117,7 +118,11 @@ def _forecast(study: Study, pool: Sequence[Dimer], requested: set[str]) -> list[
     from d3gp.model.model import Model  # a new study starts without loading these
     from d3gp.study.preparation import load_features
 
-    model, (_, features) = Model.load(study.latest_model), load_features(study.features_folder, pool)
+    try:
+        model = Model.load(study.latest_model)
+    except InputError:  # the next round fits it anew from the labels
+        return None
+    _, features = load_features(study.features_folder, pool)
     history = History.load(study.history_file)
     validation = pd.Index([dimer.id for dimer in pool]).isin(history.roles.validation)
     # A batch that is under way is picked again here, so that its effect on sigma counts.
