@@ -34,9 +34,10 @@ class Origin:
 
     def __str__(self) -> str:
         data = f"{self.dimers:,} dimers" + (f" ({', '.join(self.credits)})" if self.credits else "")
+        charges = ", ".join(f"{charge:+d}" if charge else "0" for charge in self.seen.charges)
         return (
             f"corrects {self.functional} in {self.dft} to {self.reference}; trained on {data} of "
-            f"{' '.join(self.seen.elements)} with charges {', '.join(f'{charge:+d}' if charge else '0' for charge in self.seen.charges)}"
+            f"{' '.join(self.seen.elements)} with charges {charges}"
         )
 
     def warn_if_other(self, dft: DftSetting, consequence: str) -> None:
