@@ -49,7 +49,8 @@ def test_a_fault_of_every_job_stops_the_study_at_once(study, stand_in_orca, chan
     said = study.run(fails=True)
     assert message in said
     assert "Traceback" not in said
-    assert sum(study.starts().values()) <= 2  # one for each core, of 60
+    assert sum(study.starts().values()) - len(study.stored()) <= 2  # one failure for each core
+    assert len(study.stored()) <= 6  # of 60: the sound level of each core's first dimer
     assert not list(study.path.glob("results/default/failures/*"))
 
 
