@@ -201,8 +201,8 @@ class Model:
         news = {row: new for row, dimer in enumerate(described.dimers) if (new := self.origin.seen.news_in(dimer))}
         kept, widening, rows = np.ones(len(described)), np.zeros(len(described)), np.array(list(news), dtype=int)
         for some_rows in (rows[chunk] for chunk in chunks(len(rows))):
-            parts, new = described.subset(some_rows).parts, [news[row] for row in some_rows]
-            kept[some_rows], widening[some_rows] = self.correction.for_strangers(parts, new)
+            parts, in_rows = described.subset(some_rows).parts, [news[row] for row in some_rows]
+            kept[some_rows], widening[some_rows] = self.correction.for_strangers(parts, in_rows)
         return news, kept, widening
 
     def warn_of_unseen(self, dimers: Sequence[Dimer]) -> None:

@@ -161,8 +161,8 @@ def _smooth_coverage(table: pd.DataFrame) -> tuple[bool, str]:
 
 @claim("unseen_systems", "Beyond the paper: histD3 carries over to unseen systems", "RMSE at least 10 % lower")
 def _unseen(table: pd.DataFrame) -> tuple[bool, str]:
-    plain, hist, pair = table["rmse"]
-    return hist < 0.9 * plain, f"RMSE {hist:.3f} against {plain:.3f} (pair features: {pair:.3f})"
+    plain, hist, _ = table["rmse"]
+    return hist < 0.9 * plain, f"RMSE {hist:.3f} against {plain:.3f}"
 
 
 def measure(folder: Path) -> pd.DataFrame:
