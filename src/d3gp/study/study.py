@@ -127,6 +127,9 @@ class _Tee:
         for stream in self.streams:
             stream.flush()
 
+    def isatty(self) -> bool:
+        return False  # one stream is a log, which takes no control codes
+
 
 @contextmanager
 def running(config: dict[str, Any], log: str) -> Iterator[Study]:
