@@ -130,8 +130,11 @@ def test_a_dimer_that_kills_its_jobs_is_set_aside_although_no_node_is_larger(clu
 def test_a_full_queue_is_waited_for(cluster, stand_in_orca):
     site = {"orca": str(stand_in_orca), "partition": "limited", "account": "my-allocation"}
     cluster.study.configure(stand_in_study(stand_in_orca, site=site, jobs={"attempts": 1, "dft": {"minutes": 30}}))
-    said = cluster.run("refit")
-    assert "QOSMaxSubmitJobPerUserLimit" in said
+    # The study's own two jobs may both slip past the limit, since Slurm checks them before it queues either.
+    held = ask(cluster.slurm, "sbatch", "--parsable", "--hold", "--partition=limited", "-o", os.devnull, "--wrap=true")
+    with cluster.running("refit"):
+        wait_for(lambda: "QOSMaxSubmitJobPerUserLimit" in cluster.said.read_text())
+        ask(cluster.slurm, "scancel", held.strip())
     assert len(cluster.study.stored()) == FIRST_BATCH
     assert cluster.jobs("%T", "%a") == [["COMPLETED", "my-allocation"]] * 2
 
