@@ -15,16 +15,20 @@ import yaml
 from common import DAMPING, ROOT, in_own_process, public, snakemake, timed
 
 from d3gp import D3GPWarning, Model
+from d3gp.common.tables import write_csv
 from d3gp.config.schema import Config
 from d3gp.dispersion.pair_terms import interaction_energies
 from d3gp.qm.single_point import Energies, SinglePoint
 from d3gp.qm.store import Record
 from d3gp.qm.ticket import read_ticket
-from d3gp.structures.read import read_own_dimers
-from d3gp.structures.xyz import xyz_text
+from d3gp.structures.dimer_file import DimerFile
+from d3gp.structures.xyz import frame_text
 from d3gp.study import launch
+from d3gp.study.checks import check_study
 from d3gp.study.folder import initialise
-from d3gp.study.preparation import save_features
+from d3gp.study.pool import build_pool
+from d3gp.study.preparation import save_featurizer
+from d3gp.study.results import predictions_table
 from d3gp.study.rounds import Step
 from d3gp.study.study import Study
 
@@ -33,32 +37,50 @@ from doubles.stand_in_orca import toy_energies
 
 warnings.simplefilter("ignore", D3GPWarning)
 
-
-def one_round(folder):
-    """What the round's job does, from reading the pool to the next batch."""
-    os.chdir(folder)
-    study = replay_study()
-    Step(study, read_own_dimers("pool.xyz"), Path("features")).take()
+MILLION = 1_000_000
 
 
 def replay_study():
     settings = {"refit": {"enabled": False}, "learning": {"initial": 1000}, "stop": {"threshold": 0}}
-    return Study(Config(labels="replay", dimers=[{"kind": "public", "name": "D442x10"}], **settings))
+    return Study(Config(labels="replay", dimers=[{"kind": "file", "path": "frames.xyz"}], **settings))
 
 
 def shaken(size):
     """D442x10 over and over, with shaken atoms and the old energies, so these labels are made up."""
     dimers, rng = public("D442x10"), np.random.default_rng(0)
     originals = (dimers[index % len(dimers)] for index in range(size))
-    return [replace(d, id=str(n), positions=rng.normal(d.positions, 0.01)) for n, d in enumerate(originals)]
+    return (replace(d, id=str(n), positions=rng.normal(d.positions, 0.01)) for n, d in enumerate(originals))
 
 
-def round_on_pool(size):
-    pool = shaken(size)
+def gather(folder):
+    os.chdir(folder)
+    study = replay_study()
+    pool = build_pool(study)
+    check_study(study, pool)
+    pool.save(study.pool_file)
+    save_featurizer(study, pool, DAMPING, study.features_folder)
+
+
+def one_round(folder):
+    """What the round's job does, from opening the pool to the next batch."""
+    os.chdir(folder)
+    study = replay_study()
+    Step(study, DimerFile.open(study.pool_file), study.features_folder).take()
+
+
+def predictions(folder):
+    os.chdir(folder)
+    study = replay_study()
+    state = Step(study, DimerFile.open(study.pool_file), study.features_folder)
+    write_csv(Path("predictions.csv"), predictions_table(state, Model.load(study.latest_model)))
+
+
+def on_pool(size, *steps):
+    """The seconds and gigabytes of each step."""
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "pool.xyz").write_text(xyz_text(pool))
-        save_features(replay_study(), pool, DAMPING, Path(folder, "features"))
-        return in_own_process(one_round, folder)
+        with Path(folder, "frames.xyz").open("w") as frames:
+            frames.writelines(map(frame_text, shaken(size)))
+        return [in_own_process(step, folder) for step in steps]
 
 
 def planning(size):
@@ -83,7 +105,7 @@ def planning(size):
 
 
 def train_on(size):
-    Model.train(shaken(size))
+    Model.train(list(shaken(size)))
 
 
 def training():
@@ -104,7 +126,10 @@ def measure():
         return task, f"{seconds:.0f} s", memory, f"{seconds / (size * per_dimer):.1f}", target
 
     yield "Task", "Time", "Peak memory", "Time over dftd3's", "Target"
-    for size, target in ((25_000, ""), (100_000, "120 s, 4 GB")):
-        yield row(f"One round on a pool of {size:,}, 1,000 trained", size, *round_on_pool(size), target)
+    yield row("One round on a pool of 100,000", 100_000, *on_pool(100_000, gather, one_round)[1], "120 s, 4 GB")
+    gathering, choosing, predicting = on_pool(MILLION, gather, one_round, predictions)
+    yield row("One round on a pool of 1,000,000", MILLION, *choosing, "1,200 s, 6 GB")
+    yield row("Read and check that pool, once", MILLION, *gathering, "")
+    yield row("Predict all of it, at the end", MILLION, *predicting, "")
     seconds, jobs = planning(12_480)
     yield row(f"Plan a round of {jobs} jobs in a pool of 12,480", 12_480, seconds, None, "30 s")

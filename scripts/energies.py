@@ -3,13 +3,13 @@ from pathlib import Path
 from d3gp.common.errors import say, warn
 from d3gp.common.tables import write_csv
 from d3gp.model.model import Model
-from d3gp.structures.read import read_own_dimers
+from d3gp.structures.dimer_file import DimerFile
 from d3gp.study.energies import Screen
 from d3gp.study.study import running
 
 with running(snakemake.config, snakemake.log[0]) as study:
     screen = Screen.of(study, snakemake.params.own_model)
-    table, failure = screen.table(read_own_dimers(snakemake.input.pool), Model.load(screen.source))
+    table, failure = screen.table(DimerFile.open(snakemake.input.pool), Model.load(screen.source))
     write_csv(Path(snakemake.output.table), table)
     say(f"energies of {len(table):,} dimers, by {screen}")
     if failure:

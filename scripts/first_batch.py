@@ -1,8 +1,8 @@
 from pathlib import Path
 
-from d3gp.structures.read import read_own_dimers
+from d3gp.structures.dimer_file import DimerFile
 from d3gp.study.preparation import first_ticket
 from d3gp.study.study import running
 
 with running(snakemake.config, snakemake.log[0]) as study:
-    first_ticket(study, read_own_dimers(snakemake.input.pool)).save(Path(snakemake.output.ticket))
+    first_ticket(study, DimerFile.open(snakemake.input.pool)).save(Path(snakemake.output.ticket))

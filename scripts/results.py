@@ -5,7 +5,7 @@ from d3gp.common.files import write_json
 from d3gp.common.tables import write_csv
 from d3gp.model.model import Model
 from d3gp.qm.ticket import read_ticket
-from d3gp.structures.read import read_own_dimers
+from d3gp.structures.dimer_file import DimerFile
 from d3gp.study import results
 from d3gp.study.rounds import Step
 from d3gp.study.structures import structures_table
@@ -13,7 +13,7 @@ from d3gp.study.study import running
 
 with running(snakemake.config, snakemake.log[0]) as study:
     output, stop = snakemake.output, read_ticket(snakemake.input.ticket).stop
-    state = Step(study, read_own_dimers(snakemake.input.pool), Path(snakemake.input.features))
+    state = Step(study, DimerFile.open(snakemake.input.pool), Path(snakemake.input.features))
     shutil.copyfile(study.latest_model, output.model)
     shutil.copyfile(snakemake.input.damping, output.damping)
     model = Model.load(output.model)

@@ -73,7 +73,7 @@ def pairs(arguments: argparse.Namespace) -> None:
     from d3gp.structures.pairs import cut_pairs
 
     found = cut_pairs(arguments.structures, arguments.cutoff)
-    _write(found.xyz_text())
+    sys.stdout.buffer.writelines(frame.encode() for frame in found.xyz_frames())
     say(f"{len(found.dimers):,} distinct pairs within {arguments.cutoff:g} Å.")
 
 

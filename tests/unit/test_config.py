@@ -99,7 +99,7 @@ def test_only_what_decides_the_picks_starts_a_new_history(study):
         ({"refit": {"sets": ["S13x8"]}}, "no set S13x8"),
         ({"learning": {"validation": 11}}, "too few"),
         ({"dimers": [{"kind": "public", "name": "S99"}]}, "no public set"),
-        ({"dimers": [cheap_study()["dimers"][0] | {"count": 200_000}] * 2}, "limit of 200,000"),
+        ({"dimers": [cheap_study()["dimers"][0] | {"count": 2_000_000}] * 2}, "limit of 2,000,000"),
     ],
 )
 def test_mistakes_are_named_before_any_job(study, change, message):

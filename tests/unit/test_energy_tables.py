@@ -76,7 +76,7 @@ def test_xlsx_keeps_an_id_as_it_is_shown(tmp_path):
 )
 def test_mistakes_are_named(table, content, cause):
     with pytest.raises(InputError, match=f"e.csv.*{cause}"):
-        with_energies([replace(WATER_DIMER, e_dft=-4.0)], table(content), None)
+        list(with_energies([replace(WATER_DIMER, e_dft=-4.0)], table(content), None))
 
 
 def test_written_text_cannot_become_a_formula(tmp_path):

@@ -16,6 +16,7 @@ from d3gp.qm.electrons import most_processes
 from d3gp.qm.functional_names import pyscf_reading
 from d3gp.qm.orca_input import input_text
 from d3gp.qm.single_point import Machine
+from d3gp.structures.dimer_file import DimerFile
 from d3gp.study.checks import check_study
 from d3gp.study.levels import protocol_of
 from d3gp.study.study import Study
@@ -37,7 +38,7 @@ def check(tmp_path):
 
     def check(name, damping, engine="pyscf", **dft):
         settings = config(dft={"functional": name, "engine": engine, **dft}, **sources[damping])
-        check_study(Study(settings), [WATER_DIMER], complete=False)
+        check_study(Study(settings), DimerFile.of([WATER_DIMER]), complete=False)
 
     return check
 

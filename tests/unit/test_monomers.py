@@ -138,7 +138,7 @@ def as_release_1_left_it(study):
     """Its kept set and its pool, under the names that it gave them."""
     entry, text = study.config.dimers[0], study.config.monomers["m"].smiles
     monomers = [smiles.most_stable_conformer(each) for each in (text, "[He]")]
-    dimers = Sampler("ROTA", "m-he", 1, 2.0).rota(*monomers, entry.distances, entry.count)
+    dimers = list(Sampler("ROTA", "m-he", 1, 2.0).rota(*monomers, entry.distances, entry.count))
     key = digest([entry.model_dump(), [(text, None, None), ("[He]", None, None)], 1])[:32]
     for path in (study.store.folder / "geometries" / f"{key}.xyz", study.pool_file):
         write_atomically(path, xyz_text(dimers))

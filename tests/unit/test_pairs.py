@@ -84,7 +84,7 @@ def test_the_weighted_pairs_give_the_sum_over_all_pairs(cut, tmp_path):
         energy(cluster.numbers[[*a, *b]], cluster.positions[[*a, *b]], np.arange(len(a) + len(b)) < len(a))
         for a, b in combinations(members, 2)
     )
-    (tmp_path / "pairs.xyz").write_text(cut(cluster, cutoff=20).xyz_text())
+    (tmp_path / "pairs.xyz").write_text("".join(cut(cluster, cutoff=20).xyz_frames()))
     dimers, by_ase = read_dimers(tmp_path / "pairs.xyz"), ase.io.read(tmp_path / "pairs.xyz", ":")
     assert len(dimers) < 10 == sum(atoms.info["count"] for atoms in by_ase)
     weighted = [a.info["weight"] * energy(d.numbers, d.positions, d.in_a) for d, a in zip(dimers, by_ase, strict=True)]

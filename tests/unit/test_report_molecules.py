@@ -15,7 +15,7 @@ from d3gp.structures.xyz import xyz_text
 @pytest.fixture
 def predictions(tmp_path):
     """Made-up numbers for two orientations at each of three distances; the first three are labelled."""
-    pool = Sampler("ROTA", "a$b", 1, 1.5).rota(WATER, WATER, [3.0, 4.0, 5.0], 6)
+    pool = list(Sampler("ROTA", "a$b", 1, 1.5).rota(WATER, WATER, [3.0, 4.0, 5.0], 6))
     (tmp_path / "pool.xyz").write_text(xyz_text(pool))
     unknown = [np.nan] * 3
     table = pd.DataFrame({"id": [d.id for d in pool], "e_dft": [-3, -2, -1, *unknown], "subset": "ROTA"})

@@ -19,14 +19,14 @@ def centroid_offset(dimer):
 
 
 def test_rota_keeps_distances_and_avoids_overlap():
-    dimers = SAMPLER.rota(WATER, WATER, [2.7, 4.0], 40)
+    dimers = list(SAMPLER.rota(WATER, WATER, [2.7, 4.0], 40))
     assert [np.linalg.norm(centroid_offset(d)) for d in dimers] == pytest.approx([2.7, 4.0] * 20, abs=1e-5)
     assert min(d.contact_distances.min() for d in dimers) >= 2.0
     assert len({d.id for d in dimers}) == 40
 
 
 def test_directions_and_orientations_are_uniform_on_the_sphere():
-    dimers = SAMPLER.rota(WATER, HYDROGEN, [8.0], 600)
+    dimers = list(SAMPLER.rota(WATER, HYDROGEN, [8.0], 600))
     directions = np.array([centroid_offset(d) / 8.0 for d in dimers])
     axes = np.array([(d.positions[-1] - d.positions[-2]) / 0.74 for d in dimers])
     # Archimedes: each coordinate of a uniform unit vector is uniform on [-1, 1].
@@ -35,8 +35,8 @@ def test_directions_and_orientations_are_uniform_on_the_sphere():
 
 
 def test_a_larger_set_keeps_the_smaller_one_and_another_seed_does_not():
-    few, many = (SAMPLER.rota(WATER, HYDROGEN, [3.0, 4.0], count) for count in (4, 9))
-    other = Sampler("ROTA", "a-b", 2, 2.0).rota(WATER, HYDROGEN, [3.0, 4.0], 4)
+    few, many = (list(SAMPLER.rota(WATER, HYDROGEN, [3.0, 4.0], count)) for count in (4, 9))
+    other = list(Sampler("ROTA", "a-b", 2, 2.0).rota(WATER, HYDROGEN, [3.0, 4.0], 4))
     for small, large, reseeded in zip(few, many, other, strict=False):
         assert small.id == large.id
         assert (small.positions == large.positions).all()
@@ -50,11 +50,11 @@ def test_a_curve_keeps_its_orientation():
 
 def test_an_impossible_distance_is_named():
     with pytest.raises(InputError, match=r"0\.5 Å.*min_contact"):
-        SAMPLER.rota(WATER, WATER, [0.5], 1)
+        list(SAMPLER.rota(WATER, WATER, [0.5], 1))
 
 
 def test_conformers_differ_in_torsion_and_keep_sound_bonds():
-    dimers = SAMPLER.conf(partial(smiles.random_conformer, "CCCC"), lambda _: HYDROGEN, 5.0, 12)
+    dimers = list(SAMPLER.conf(partial(smiles.random_conformer, "CCCC"), lambda _: HYDROGEN, 5.0, 12))
     chains = [Atoms(d.numbers, d.positions) for d in dimers]
     assert np.ptp([chain.get_dihedral(0, 1, 2, 3) for chain in chains]) > 90
     assert [chain.get_distance(1, 2) for chain in chains] == pytest.approx([1.53] * 12, abs=0.03)

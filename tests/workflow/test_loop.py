@@ -9,8 +9,9 @@ from helpers import miniature
 from d3gp import Model
 from d3gp.config.schema import Config
 from d3gp.dispersion.damping import PBE_D3BJ
+from d3gp.structures.dimer_file import DimerFile
 from d3gp.structures.xyz import xyz_text
-from d3gp.study.preparation import save_features
+from d3gp.study.preparation import save_featurizer
 from d3gp.study.rounds import Step
 from d3gp.study.study import Study
 
@@ -71,8 +72,8 @@ def step(study, monkeypatch):
 
     def take(pool, **changes):
         opened = Study(Config(**replay(**changes)))
-        save_features(opened, pool, PBE_D3BJ["Grimme"], opened.features_folder)
-        state = Step(opened, pool, opened.features_folder)
+        save_featurizer(opened, pool, PBE_D3BJ["Grimme"], opened.features_folder)
+        state = Step(opened, DimerFile.of(pool), opened.features_folder)
         return state.take().stop, state.history
 
     return take

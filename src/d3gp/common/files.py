@@ -2,14 +2,18 @@
 
 import codecs
 import hashlib
+import io
 import json
 import os
 import uuid
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from d3gp.common.errors import InputError, warn
 
+_HEAD, _BLOCK = 400, 2**16
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -19,44 +23,75 @@ _BYTE_ORDER_MARKS = (
 )
 
 
-def read_bytes(path: Path) -> bytes:
+@contextmanager
+def opened(path: Path) -> Iterator[BinaryIO]:
     try:
-        return path.read_bytes()
+        with path.open("rb") as handle:
+            yield handle
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
 
 
+def read_bytes(path: Path) -> bytes:
+    with opened(path) as handle:
+        return handle.read()
+
+
 def read_text(path: Path, quiet: bool = False) -> str:
     """The text of a user's file, whatever its encoding, with plain line ends and spaces."""
-    raw = read_bytes(path)
-    try:
-        text = raw.decode(_encoding(raw))
-    except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")
-        if "\0" not in text and not quiet:
+    return "".join(_text_blocks(path, quiet))
+
+
+def read_lines(path: Path) -> Iterator[str]:
+    """The lines of `read_text`, for a file that may not fit into memory."""
+    return (line for block in _text_blocks(path, quiet=False) for line in block.removesuffix("\n").split("\n"))
+
+
+def _text_blocks(path: Path, quiet: bool) -> Iterator[str]:
+    """A first pass settles the encoding, since the byte that rules out UTF-8 may be the last."""
+    with opened(path) as handle:
+        raw = handle if handle.seekable() else io.BytesIO(handle.read())
+        encoding = _encoding(raw.read(_HEAD))
+        try:
+            binary = any("\0" in block for block in _decoded(raw, encoding, "strict"))
+        except UnicodeDecodeError:
+            encoding = "cp1252"
+            binary = any("\0" in block for block in _decoded(raw, encoding, "replace"))
+        if binary:
+            raise InputError(f"{path}: this is not a text file. Save it as plain UTF-8 text.")
+        if encoding == "cp1252" and not quiet:
             warn(f"{path} is not UTF-8 and was read as Windows-1252. If names look wrong, save it as UTF-8.")
-    if "\0" in text:
-        raise InputError(f"{path}: this is not a text file. Save it as plain UTF-8 text.")
-    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-    return text.replace("\ufeff", "").replace("\u00a0", " ").replace("\u202f", " ")
+        for block in _decoded(raw, encoding, "replace"):
+            yield block.rstrip("\x1a").replace("\ufeff", "").replace("\u00a0", " ").replace("\u202f", " ")
 
 
-def _encoding(raw: bytes) -> str:
+def _decoded(raw: BinaryIO, encoding: str, errors: str) -> Iterator[str]:
+    """In blocks of whole lines."""
+    raw.seek(0)
+    text = io.TextIOWrapper(raw, encoding, errors)
+    try:
+        while block := text.read(_BLOCK):
+            yield block + text.readline()
+    finally:
+        text.detach()  # or it would close the file
+
+
+def _encoding(head: bytes) -> str:
     for mark, encoding in _BYTE_ORDER_MARKS:
-        if raw.startswith(mark):
+        if head.startswith(mark):
             return encoding
-    head = raw[:400]
     if head.count(0) > len(head) / 3:  # UTF-16 without a mark: every other byte of Latin text is zero
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     return "utf-8"
 
 
-def write_atomically(path: Path, content: str | bytes) -> None:
+def write_atomically(path: Path, content: str | bytes | Iterable[bytes]) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{uuid.uuid4().hex}.tmp")  # unique across the nodes of a cluster
     try:
         with draft.open("wb") as handle:
-            handle.write(content.encode() if isinstance(content, str) else content)
+            whole = content.encode() if isinstance(content, str) else content
+            handle.writelines([whole] if isinstance(whole, bytes) else whole)
             handle.flush()
             os.fsync(handle.fileno())
         draft.replace(path)

@@ -3,7 +3,8 @@
 from d3gp.common.errors import InputError
 
 MAX_ATOMS = 500
-MAX_POOL = 200_000
+MAX_POOL = 2_000_000
+MAX_COMPUTED = 200_000  # dimers whose single points are ordered at once, in one ticket
 MAX_TRAINING = 200_000
 MAX_EXACT_TRAINING = 10_000  # hist and eig: their GP holds about ten square matrices of this size
 MAX_STRUCTURE_ATOMS = 12_000  # in the calculator; dftd3's own memory grows with the square

@@ -3,6 +3,7 @@
 import os
 import sys
 import time
+from collections.abc import Iterator
 from typing import Self
 
 from d3gp.common.errors import say
@@ -85,3 +86,11 @@ class Progress:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+def in_blocks(what: str, size: int, length: int) -> Iterator[slice]:
+    """The slices of a pass through `size` items, which reports its progress if it takes minutes."""
+    with Progress(what, size, bar=False) as progress:
+        for start in range(0, size, length):
+            yield slice(start, start + length)
+            progress.advance(min(length, size - start))

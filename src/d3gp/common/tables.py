@@ -5,6 +5,7 @@ import io
 import math
 import re
 import zipfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -46,20 +47,22 @@ def units_mentioned(text: str) -> set[str]:
     return {unit for unit, word in spellings.items() if re.search(rf"\b(?:{word})\b", text.lower())}
 
 
-def candidate_tables(path: Path) -> list[list[list[str]]]:
+def candidate_tables(path: Path) -> Iterator[list[list[str]]]:
     """Rows of text cells, for each way to read the file: each sheet, or each separator."""
     if path.suffix.lower() in (".xls", ".ods"):
         raise InputError(f"{path}: this kind of spreadsheet cannot be read. Save it as .xlsx or CSV.")
     raw = read_bytes(path)
     if raw.startswith(b"PK\x03\x04"):
-        return _sheets(raw, path)
+        yield from _sheets(raw, path)
+        return
     text = read_text(path)
     try:
-        readers = [csv.reader(io.StringIO(text), delimiter=mark, skipinitialspace=True) for mark in "\t;,|"]
-        tables = [[[_plain(cell) for cell in row] for row in reader] for reader in readers]
+        for mark in "\t;,|":
+            rows = csv.reader(io.StringIO(text), delimiter=mark, skipinitialspace=True)
+            yield [[_plain(cell) for cell in row] for row in rows]
     except csv.Error as error:
         raise InputError(f"{path}: not a readable table ({error}). Check its quotation marks.") from None
-    return [*tables, [line.split() for line in text.split("\n")]]
+    yield [line.split() for line in text.split("\n")]
 
 
 def _plain(cell: str) -> str:

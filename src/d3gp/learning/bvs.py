@@ -1,6 +1,7 @@
 """Batch-wise variance-based sampling: a pivoted Cholesky factorisation of the posterior covariance."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -61,3 +62,18 @@ def pivots(
         variance -= updates[done] ** 2
         taken[pick] = True
         picked.append(pick)
+
+
+def batch_by_blocks(
+    blocks: Iterable[np.ndarray], picks_among: Callable[[np.ndarray], Iterator[tuple[int, float]]], count: int
+) -> list[tuple[int, float]]:
+    """A batch from a pool whose covariance does not fit into memory. Each block competes with all earlier winners.
+
+    The first pick and every sigma are exact. A later pick is the best of its candidates, not always of the pool.
+    """
+    winners, batch = np.zeros(0, dtype=int), []
+    for block in blocks:
+        rows = np.concatenate([winners, block])
+        batch = [(int(rows[pick]), sigma) for pick, sigma in islice(picks_among(rows), count)]
+        winners = np.union1d(winners, [row for row, _ in batch])
+    return batch

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from d3gp.common.errors import InputError, some, warn
+from d3gp.common.progress import in_blocks
 from d3gp.dispersion.damping import Damping
 from d3gp.features.described import Described, Featurizer
 from d3gp.features.kinds import featurizer_for
@@ -24,8 +24,9 @@ from d3gp.model.sums import PairSum
 from d3gp.structures.dimer import Dimer
 from d3gp.structures.stacks import stacked
 
-_DESCRIBED_AT_ONCE = 8192  # enough for dimers of one size to share their arrays
+DESCRIBED_AT_ONCE = 8192  # enough for dimers of one size to share their arrays
 _PREDICTED_AT_ONCE = 256  # few enough for the processor's cache
+_PICKED_AT_ONCE = 50_000  # BVS is exact up to here; these take about 2 GB
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -146,8 +147,11 @@ class Model:
     def predict(self, dimers: Sequence[Dimer]) -> pd.DataFrame:
         """Columns id, e_disp, correction, sigma and e_int (NaN without `e_dft`), in kcal/mol."""
         self.warn_of_unseen(dimers)
-        batches = (self.featurizer.describe(dimers[rows]) for rows in chunks(len(dimers), _DESCRIBED_AT_ONCE))
-        return pd.concat(map(self.predict_described, batches), ignore_index=True)
+        blocks = (dimers[rows] for rows in in_blocks("predictions", len(dimers), DESCRIBED_AT_ONCE))
+        return pd.concat(map(self.predict_block, blocks), ignore_index=True)
+
+    def predict_block(self, dimers: Sequence[Dimer]) -> pd.DataFrame:
+        return self.predict_described(self.featurizer.describe(dimers))
 
     def predict_described(self, described: Described) -> pd.DataFrame:
         correction, sigma = np.empty(len(described)), np.empty(len(described))
@@ -180,8 +184,18 @@ class Model:
         if count < 1:
             raise InputError(f"cannot select {count} dimers. Ask for at least one.")
         self.warn_of_unseen(dimers)
-        chosen = list(islice(self.picks(self.featurizer.describe(dimers)), count))
+        chosen = self.batch(dimers, count)
         return pd.DataFrame({"id": [dimers[row].id for row, _ in chosen], "sigma": [sigma for _, sigma in chosen]})
+
+    def batch(self, pool: Sequence[Dimer], count: int, excluded: np.ndarray | None = None) -> list[tuple[int, float]]:
+        """The first `count` of `picks`, for a pool of any size: a row, and its sigma when it was picked."""
+
+        def picks_among(rows: np.ndarray) -> Iterator[tuple[int, float]]:
+            return self.picks(self.featurizer.describe([pool[row] for row in rows]))
+
+        free = np.arange(len(pool)) if excluded is None else np.flatnonzero(~excluded)
+        blocks = (free[rows] for rows in in_blocks("selecting", len(free), _PICKED_AT_ONCE))
+        return bvs.batch_by_blocks(blocks, picks_among, count)
 
     def picks(self, pool: Described, excluded: np.ndarray | None = None) -> Iterator[tuple[int, float]]:
         covariance, sigma_of = self.correction.covariance(pool)

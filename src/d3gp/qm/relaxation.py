@@ -11,7 +11,7 @@ from d3gp.qm.minimiser import Point, Surface, curvature, internal_motions, minim
 from d3gp.qm.single_point import CalculationError
 from d3gp.qm.surfaces import Dft, Xtb
 from d3gp.structures import smiles
-from d3gp.structures.dimer import Molecule
+from d3gp.structures.dimer import Molecule, require_even_electrons
 from d3gp.structures.identity import departure, distortion
 
 _CONFORMERS_COMPARED = 4
@@ -51,7 +51,7 @@ def roughly_relaxed(molecule: Molecule, bonds_apart: np.ndarray) -> Molecule:
 
 
 def require_closed_shell(molecule: Molecule) -> None:
-    molecule.require_closed_shell()
+    require_even_electrons(molecule.numbers, molecule.charge)
     surface = Xtb(molecule)
     with suppress(CalculationError):
         surface(molecule.positions)

@@ -1,15 +1,11 @@
 """The geometries behind a study's predictions, as far as the report shows them."""
 
-from collections.abc import Collection
-from itertools import islice
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
 
-from d3gp.structures.dimer import Dimer
-from d3gp.structures.read import read_own_dimers
+from d3gp.structures.dimer_file import DimerFile
 
 _SAMPLE = 5000  # of the dimers that were not picked
 _SKETCHES = 20
@@ -19,18 +15,10 @@ def with_geometries(predictions: pd.DataFrame, pool: Path) -> pd.DataFrame:
     """The picked dimers and a sample of the rest, each with its `dimer`, `system` and centroid `distance`."""
     rest = predictions[predictions["role"] == "pool"]
     shown = predictions.drop(rest.index.difference(rest.sample(min(len(rest), _SAMPLE), random_state=0).index))
-    dimers = _frames(pool, set(shown.index))  # predictions are in the order of the pool
+    file = DimerFile.open(pool)
+    dimers = [file[row] for row in shown.index]  # predictions are in the order of the pool
     offsets = [np.subtract(*(monomer.positions.mean(axis=0) for monomer in dimer.monomers)) for dimer in dimers]
     return shown.assign(dimer=dimers, system=[d.system for d in dimers], distance=np.linalg.norm(offsets, axis=1))
-
-
-def _frames(pool: Path, wanted: Collection[int]) -> list[Dimer]:
-    """Parses only the wanted frames, since a pool may hold a million."""
-    with pool.open("rb") as lines, TemporaryDirectory() as folder:
-        frames = ([count, *islice(lines, int(count) + 1)] for count in lines)
-        excerpt = Path(folder, "excerpt.xyz")
-        excerpt.write_bytes(b"".join(b"".join(frame) for row, frame in enumerate(frames) if row in wanted))
-        return list(read_own_dimers(excerpt))
 
 
 def picked(dimers: pd.DataFrame) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from d3gp.datasets.public_sets import PublicSet
 from d3gp.qm.basis_names import cardinal_number
 from d3gp.qm.protocol import extrapolate_correlation, extrapolate_scf
 from d3gp.report.analysis import Analysis
-from d3gp.structures.read import read_own_dimers
+from d3gp.structures.dimer_file import DimerFile
 from d3gp.study.pool import public_sets
 
 DEFAULT_EXPONENTS = {"hf": 1.63, "correlation": 3.0}
@@ -77,7 +77,7 @@ def _with_given_energies(analysis: Analysis, own: pd.Series) -> Comparison | Non
     """The paper's comparison: what the study computed, against the references that came with the dimers."""
     if analysis.study.replays:
         return None
-    given = pd.Series({dimer.id: dimer.e_ref for dimer in read_own_dimers(analysis.study.pool_file)}, dtype=float)
+    given = pd.Series({dimer.id: dimer.e_ref for dimer in DimerFile.open(analysis.study.pool_file)}, dtype=float)
     extrapolation = _extrapolation(analysis, analysis.data.provenance["scheme"]["series"])
     return Comparison(("this study", "the given references"), own, given, extrapolation)
 

@@ -1,6 +1,7 @@
 """The Molecule and Dimer types."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from ase.data import chemical_symbols
@@ -31,13 +32,14 @@ class Molecule:
     def formula(self) -> str:
         return formula(self.numbers)
 
-    def require_closed_shell(self) -> None:
-        electrons = int(self.numbers.sum()) - self.charge
-        if electrons % 2 or electrons < 0:
-            raise InputError(
-                f"{self.formula} with charge {self.charge} has {electrons} electrons, so it is an open "
-                "shell, and d3gp treats closed shells only. If it is an ion, give its charge."
-            )
+
+def require_even_electrons(numbers: np.ndarray, charge: int) -> None:
+    electrons = int(numbers.sum()) - charge
+    if electrons % 2 or electrons < 0:
+        raise InputError(
+            f"{formula(numbers)} with charge {charge} has {electrons} electrons, so it is an open "
+            "shell, and d3gp treats closed shells only. If it is an ion, give its charge."
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,15 +70,8 @@ class Dimer:
             raise InputError(f"{size} atoms need positions of shape ({size}, 3) and {size} flags in in_a.")
         if not np.isfinite(self.positions).all():
             raise InputError("a coordinate is not a finite number. Correct the structure.")
-        if self.in_a.all() or not self.in_a.any():
-            raise InputError("one monomer has no atoms. selection_a must list the atoms of monomer A alone.")
-        if self.numbers.min() < 1 or self.numbers.max() > HEAVIEST_ELEMENT:
-            raise InputError("only the elements H to Pu are supported. Remove dummy and ghost atoms.")
-        monomers = self.monomers
-        for monomer in monomers:
-            monomer.require_closed_shell()
-        if not self.system:
-            object.__setattr__(self, "system", "-".join(sorted(m.formula for m in monomers)))
+        system = _system(self.numbers.tobytes(), self.in_a.tobytes(), self.charge_a, self.charge_b)
+        object.__setattr__(self, "system", self.system or system)
 
     @classmethod
     def of(cls, id: str, a: Molecule, b: Molecule, system: str = "", subset: str = "") -> "Dimer":
@@ -101,5 +96,22 @@ class Dimer:
         return distances_between(self.positions[self.in_a], self.positions[~self.in_a])
 
     @property
+    def without_energies(self) -> "Dimer":
+        return self if self.e_dft is None and self.e_ref is None else replace(self, e_dft=None, e_ref=None)
+
+    @property
     def labelled(self) -> bool:
         return self.e_dft is not None and self.e_ref is not None
+
+
+@lru_cache(maxsize=4096)  # the geometries of a large pool share few compositions
+def _system(elements: bytes, flags: bytes, charge_a: int, charge_b: int) -> str:
+    """The two formulas, once the monomers are checked."""
+    numbers, in_a = np.frombuffer(elements, dtype=int), np.frombuffer(flags, dtype=bool)
+    if in_a.all() or not in_a.any():
+        raise InputError("one monomer has no atoms. selection_a must list the atoms of monomer A alone.")
+    if numbers.min() < 1 or numbers.max() > HEAVIEST_ELEMENT:
+        raise InputError("only the elements H to Pu are supported. Remove dummy and ghost atoms.")
+    for part, charge in ((in_a, charge_a), (~in_a, charge_b)):
+        require_even_electrons(numbers[part], charge)
+    return "-".join(sorted(formula(numbers[part]) for part in (in_a, ~in_a)))

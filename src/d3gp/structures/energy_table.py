@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,9 +17,17 @@ _SAME_ENERGY = 1e-3
 Energies = dict[str, dict[str, float]]
 
 
-def with_energies(dimers: list[Dimer], path: Path, unit: str | None) -> list[Dimer]:
-    table = read_energies(path, unit)
-    ids = [_normal(dimer.id) for dimer in dimers]
+def with_energies(dimers: Iterable[Dimer], path: Path, unit: str | None) -> Iterator[Dimer]:
+    table, ids = read_energies(path, unit), []
+    for dimer in dimers:
+        ids.append(id := _normal(dimer.id))
+        for name, value in table.get(id, {}).items():
+            if (own := getattr(dimer, name)) is not None and abs(own - value) > _SAME_ENERGY:
+                raise InputError(
+                    f"{path}: {name} of {id} is {value:g} kcal/mol here but {own:g} in its structure file. "
+                    "Keep one of the two energies."
+                )
+        yield replace(dimer, **table.get(id, {}))  # type: ignore[arg-type]
     if unmatched := sorted(table.keys() - set(ids)):
         raise InputError(
             f"{path}: no structure matches the ids {some(unmatched)}; the structures are called {some(ids, 3)}. "
@@ -26,14 +35,6 @@ def with_energies(dimers: list[Dimer], path: Path, unit: str | None) -> list[Dim
         )
     if absent := [id for id in ids if id not in table]:
         warn(f"{path} has no row for {some(absent)}.")
-    for dimer, id in zip(dimers, ids, strict=True):
-        for name, value in table.get(id, {}).items():
-            if (own := getattr(dimer, name)) is not None and abs(own - value) > _SAME_ENERGY:
-                raise InputError(
-                    f"{path}: {name} of {id} is {value:g} kcal/mol here but {own:g} in its structure file. "
-                    "Keep one of the two energies."
-                )
-    return [replace(dimer, **table.get(id, {})) for dimer, id in zip(dimers, ids, strict=True)]  # type: ignore[arg-type]
 
 
 def _normal(id: str) -> str:
@@ -41,15 +42,11 @@ def _normal(id: str) -> str:
 
 
 def read_energies(path: Path, unit: str | None = None) -> Energies:
-    found = [
-        (rows, top)
-        for rows in candidate_tables(path)
-        if (top := next((index for index, row in enumerate(rows) if _is_header(row)), None)) is not None
-    ]
-    if not found:
-        raise InputError(f"{path}: found no header row. It must name the column id, and e_dft or e_ref or both.")
-    with located(path):
-        return _energies(*found[0], unit)
+    for rows in candidate_tables(path):
+        if (top := next((index for index, row in enumerate(rows) if _is_header(row)), None)) is not None:
+            with located(path):
+                return _energies(rows, top, unit)
+    raise InputError(f"{path}: found no header row. It must name the column id, and e_dft or e_ref or both.")
 
 
 def _is_header(row: list[str]) -> bool:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from d3gp.common.errors import InputError
-from d3gp.common.files import read_text
+from d3gp.common.files import read_lines, read_text
 from d3gp.structures import xyz
 from d3gp.structures.frame import Frame
 from d3gp.structures.readers import by_ase, gaussian, mdl, mol2, orca, pdb, psi4_qchem, turbomole
@@ -41,12 +41,13 @@ _CELLS = re.compile(r"(?i)(?P<cif>.*\.cif)|(?P<vasp>(pos|cont)car[^.]*|.*\.(vasp
 def read_frames(path: Path) -> Iterator[Frame]:
     if path.is_file() and not path.stat().st_size:
         return iter(())
-    if name := format_of(path):
+    name = format_of(path)
+    if name and name != "XYZ":
         return FORMATS[name].read(read_text(path), str(path))
-    if cell := _CELLS.fullmatch(path.name):
+    if not name and (cell := _CELLS.fullmatch(path.name)):
         return by_ase.read_frames(path, cell.lastgroup)
-    if path.suffix.lower() in ("", ".txt", ".dat"):
-        return xyz.read_frames(read_text(path), str(path))
+    if name or path.suffix.lower() in ("", ".txt", ".dat"):
+        return xyz.read_frames(read_lines(path), str(path))  # trajectories come in this format
     return by_ase.read_frames(path)
 
 

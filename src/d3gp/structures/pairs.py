@@ -1,8 +1,10 @@
 """The distinct pairs of molecules in clusters, crystals and frames, and how often each occurs."""
 
 from collections import Counter
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from itertools import product
+from math import dist
 from pathlib import Path
 from typing import NamedTuple
 
@@ -39,10 +41,10 @@ class Structure:
 class PairSet:
     """Structures share a dimer where they have it in common."""
 
-    dimers: dict[str, Dimer] = field(default_factory=dict)
-    structures: dict[str, Structure] = field(default_factory=dict)
+    dimers: Mapping[str, Dimer]
+    structures: dict[str, Structure]
 
-    def xyz_text(self) -> str:
+    def xyz_frames(self) -> Iterator[str]:
         """With `count`, and a `weight` such that the weighted sum is per molecule, averaged over the structures."""
         counts: Counter[str] = Counter()
         weights = dict.fromkeys(self.dimers, 0.0)
@@ -50,7 +52,7 @@ class PairSet:
             counts.update(structure.counts)
             for id, count in structure.counts.items():
                 weights[id] += count / structure.molecules / len(self.structures)
-        return "".join(
+        return (
             frame_text(
                 dimer,
                 {
@@ -68,11 +70,11 @@ def cut_pairs(path: str | Path, cutoff: float = DEFAULT_CUTOFF, prefix: str = ""
     if not 0 < cutoff <= MAX_CUTOFF:
         raise InputError(f"the cutoff is {cutoff:g}; it must be above 0 and at most {MAX_CUTOFF:g} Å.")
     cutter = _Cutter(cutoff, prefix)
-    if not read_each(structure_files(Path(path), cells=True), cutter.add):
+    if not list(read_each(structure_files(Path(path), cells=True), cutter.add)):
         raise InputError(f"{path}: found no structures. Give a CIF, POSCAR or XYZ file, or a folder of them.")
-    if not cutter.found.dimers:
+    if not cutter.pairs:
         raise InputError(f"{path}: no two molecules are within {cutoff:g} Å of each other. Raise the cutoff.")
-    return cutter.found
+    return PairSet(_Dimers(cutter.pairs), cutter.structures)
 
 
 class _Part(NamedTuple):
@@ -90,56 +92,89 @@ class _Part(NamedTuple):
         return cls(molecule, (int(hashes.sum()), molecule.charge), types, shape)
 
 
+class _Pair(NamedTuple):
+    """Far smaller than a dimer, since the pairs of a frame share their molecules."""
+
+    a: _Part
+    b: _Part
+    shift: np.ndarray  # of b
+
+    def dimer(self, id: str) -> Dimer:
+        return Dimer.of(id, self.a.molecule, replace(self.b.molecule, positions=self.b.molecule.positions + self.shift))
+
+    @property
+    def distances(self) -> np.ndarray:
+        return distances_between(self.a.molecule.positions, self.b.molecule.positions + self.shift)
+
+    def is_like(self, other: "_Pair") -> bool:
+        """Whether the distances between like atoms are the same."""
+        known, distances = _sorted_within_types(other.distances, other.a.types, other.b.types), self.distances
+        return any(
+            (a.kind, b.kind) == (other.a.kind, other.b.kind)
+            and _alike(_sorted_within_types(between, a.types, b.types), known)
+            and _alike(a.shape, other.a.shape)
+            and _alike(b.shape, other.b.shape)
+            for a, b, between in ((self.a, self.b, distances), (self.b, self.a, distances.T))
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _Dimers(Mapping[str, Dimer]):
+    """Each is made when it is asked for."""
+
+    pairs: dict[str, _Pair]
+
+    def __getitem__(self, id: str) -> Dimer:
+        return self.pairs[id].dimer(id)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.pairs)
+
+    def __len__(self) -> int:
+        return len(self.pairs)
+
+
 class _Cutter:
     def __init__(self, cutoff: float, prefix: str) -> None:
-        self.cutoff, self.prefix, self.found = cutoff, prefix, PairSet()
-        self._bins: dict[tuple, list[tuple[str, _Part, _Part, np.ndarray]]] = {}
+        self.cutoff, self.prefix = cutoff, prefix
+        self.pairs: dict[str, _Pair] = {}
+        self.structures: dict[str, Structure] = {}
+        self._bins: dict[tuple, list[tuple[str, list[float]]]] = {}
 
     def add(self, frame: Frame, name: str) -> Structure:
         atoms, molecules = _molecules_in(frame)
         whole, hashes = molecules.whole_positions(atoms), bonds.atom_types(atoms.numbers, molecules.bonds)
         _check_hydrogen_lengths(atoms.numbers, whole, molecules.bonds)
-        pairs = close_molecules(molecules, atoms, self.cutoff)
+        close = close_molecules(molecules, atoms, self.cutoff)
         parts = [
             _Part.of(Molecule(atoms.numbers[own], whole[own], charge), hashes[own])
             for own, charge in zip(molecules.members, molecules.charges.tolist(), strict=True)
         ]
         structure = Structure(self._unused(frame.keys.get("id") or name), len(molecules), Counter())
-        known = len(self.found.dimers)
-        for pair in np.argsort(pairs.distances.round(6), kind="stable"):
-            a, b = parts[pairs.first[pair]], parts[pairs.second[pair]]
-            moved = replace(b.molecule, positions=b.molecule.positions + pairs.shifts[pair] @ atoms.cell.array)
-            new_id = f"{self.prefix}{structure.id}_p{len(self.found.dimers) - known + 1}"
-            id = self._equivalent(a, b, distances_between(a.molecule.positions, moved.positions), new_id)
-            if id == new_id:
-                remedy = "Lower the cutoff, or keep fewer frames."
-                require_at_most(len(self.found.dimers) + 1, MAX_POOL, "or more distinct pairs", remedy)
-                self.found.dimers[id] = Dimer.of(id, a.molecule, moved)
-            structure.counts[id] += 1
-        self.found.structures[structure.id] = structure
+        known = len(self.pairs)
+        for row in np.argsort(close.distances.round(6), kind="stable"):
+            pair = _Pair(parts[close.first[row]], parts[close.second[row]], close.shifts[row] @ atoms.cell.array)
+            structure.counts[self._id_of(pair, f"{self.prefix}{structure.id}_p{len(self.pairs) - known + 1}")] += 1
+        require_at_most(len(self.pairs), MAX_POOL, "or more distinct pairs", "Lower the cutoff, or keep fewer frames.")
+        self.structures[structure.id] = structure
         return structure
 
     def _unused(self, id: str) -> str:
         """The frames of a trajectory often inherit one id."""
-        while id in self.found.structures:
-            id = f"{id}_{len(self.found.structures) + 1}"
+        while id in self.structures:
+            id = f"{id}_{len(self.structures) + 1}"
         return id
 
-    def _equivalent(self, a: _Part, b: _Part, distances: np.ndarray, new_id: str) -> str:
-        """The id of a known pair with the same distances between like atoms. Otherwise this one becomes known."""
-        if b.kind < a.kind:
-            a, b, distances = b, a, distances.T
-        between = _sorted_within_types(distances, a.types, b.types)
-        measures = [float(measure) for measure in (between.min(), between.mean(), between.max())]
-        nearby = product(*(sorted({(x - _SAME_DISTANCE) // _BIN, (x + _SAME_DISTANCE) // _BIN}) for x in measures))
-        candidates = [known for place in nearby for known in self._bins.get((a.kind, b.kind, *place), [])]
-        ways = [(a, b, between)]
-        if candidates and a.kind == b.kind:
-            ways.append((b, a, _sorted_within_types(distances.T, b.types, a.types)))
-        for (id, known_a, known_b, known), (first, second, own) in product(candidates, ways):
-            if _alike(known, own) and _alike(known_a.shape, first.shape) and _alike(known_b.shape, second.shape):
-                return id
-        self._bins.setdefault((a.kind, b.kind, *(x // _BIN for x in measures)), []).append((new_id, a, b, between))
+    def _id_of(self, pair: _Pair, new_id: str) -> str:
+        """That of a known pair like this one. Otherwise this one becomes known."""
+        distances, kinds = pair.distances, sorted((pair.a.kind, pair.b.kind))
+        measures = [float(measure) for measure in (distances.min(), distances.mean(), distances.max(), distances.std())]
+        for place in product(*(sorted({(x - _SAME_DISTANCE) // _BIN, (x + _SAME_DISTANCE) // _BIN}) for x in measures)):
+            for id, known in self._bins.get((*kinds, *place), ()):
+                if dist(known, measures) < 2 * _SAME_DISTANCE and pair.is_like(self.pairs[id]):
+                    return id
+        self._bins.setdefault((*kinds, *(x // _BIN for x in measures)), []).append((new_id, measures))
+        self.pairs[new_id] = pair
         return new_id
 
 

@@ -3,7 +3,7 @@
 import unicodedata
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import chain, islice
@@ -20,9 +20,11 @@ from d3gp.structures.molecules import monomer_charge
 from d3gp.structures.readers import beside
 
 Read = TypeVar("Read")
+Dimers = TypeVar("Dimers", bound=Sequence[Dimer])
 
 _OFTEN_COPIES = ("mol2", "ORCA", "Psi4", "Q-Chem")
 _WARNINGS_OF_A_KIND = 10
+_AT_ONCE = 1000
 
 
 def read_dimers(path: str | Path, energies: str | Path | None = None, unit: str | None = None) -> list[Dimer]:
@@ -31,20 +33,30 @@ def read_dimers(path: str | Path, energies: str | Path | None = None, unit: str 
     `energies` is a table of `e_dft` and `e_ref` by id. `unit` is that of the table or, without
     one, of the comment lines; it is kcal/mol unless stated here or in the file.
     """
-    path = Path(path)
-    convert = partial(to_dimer, unit=None if energies else unit)
-    dimers = read_each(structure_files(path, energies), convert, MAX_POOL + 1)
-    with located(path):
-        if not dimers:
-            raise InputError("found no structures. Give an XYZ file, or a folder of structure files.")
-        require_at_most(len(dimers), MAX_POOL, "or more dimers", "Split the set.")
-        set_checks.require_unique_ids(dimers)
-    if energies:
-        dimers = with_energies(dimers, Path(energies), unit)
+    return read_into(list, Path(path), energies, unit)
+
+
+def read_into(
+    collect: Callable[[Iterator[Dimer]], Dimers], path: Path, energies: str | Path | None, unit: str | None
+) -> Dimers:
+    """As `read_dimers`. `collect` gets them one by one, and may keep them on disk."""
+    found = _each_dimer(path, energies, None if energies else unit)
+    dimers = collect(with_energies(found, Path(energies), unit) if energies else found)
     with located(energies or path):
-        set_checks.require_interaction_energies(dimers)
-        set_checks.require_one_energy_per_geometry(dimers)
+        set_checks.require_sound_energies(dimers)
     return dimers
+
+
+def _each_dimer(path: Path, table: str | Path | None, unit: str | None) -> Iterator[Dimer]:
+    ids = []
+    for dimer in islice(read_each(structure_files(path, table), partial(to_dimer, unit=unit)), MAX_POOL + 1):
+        ids.append(dimer.id)
+        yield dimer
+    with located(path):
+        if not ids:
+            raise InputError("found no structures. Give an XYZ file, or a folder of structure files.")
+        require_at_most(len(ids), MAX_POOL, "or more dimers", "Split the set.")
+        set_checks.require_unique_ids(ids)
 
 
 def structure_files(path: Path, table: str | Path | None = None, cells: bool = False) -> list[Path]:
@@ -80,14 +92,17 @@ def named_frames(file: Path) -> Iterator[tuple[str, Frame]]:
         yield stem if len(first_two) == 1 else f"{stem}_{index}", frame
 
 
-def read_each(files: list[Path], convert: Callable[[Frame, str], Read], limit: int | None = None) -> list[Read]:
-    """`convert` each frame and its name. A warning is given once, with the places that it holds for."""
+def read_each(files: list[Path], convert: Callable[[Frame, str], Read]) -> Iterator[Read]:
+    """`convert` each frame and its name. A warning is given once, at the end, with the places that it holds for."""
     places: dict[tuple[str, type[Warning]], list[str]] = {}
-    results = []
-    try:
+    frames = chain.from_iterable(map(named_frames, files))
+
+    def converted() -> list[Read]:
+        """Some at a time, so that the caller's own warnings are not caught here."""
+        results = []
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", D3GPWarning)
-            for name, frame in islice(chain.from_iterable(map(named_frames, files)), limit):
+            for name, frame in islice(frames, _AT_ONCE):
                 try:
                     with located(frame.place):
                         results.append(convert(frame, name))
@@ -95,9 +110,12 @@ def read_each(files: list[Path], convert: Callable[[Frame, str], Read], limit: i
                     for warning in caught:
                         places.setdefault((str(warning.message), warning.category), []).append(frame.place)
                     caught.clear()
+        return results
+
+    try:
+        yield from chain.from_iterable(iter(converted, []))
     finally:
         _warn_once_each(places)
-    return results
 
 
 def _warn_once_each(places: dict[tuple[str, type[Warning]], list[str]]) -> None:
@@ -126,7 +144,7 @@ def read_conformers(path: Path, charge: int | None) -> list[Molecule]:
         stated = stated if charge is None else replace(stated, total=charge, atom_charges=None)
         return Molecule(frame.numbers, frame.positions, monomer_charge(frame.numbers, frame.positions, stated))
 
-    conformers = read_each([path], conformer)
+    conformers = list(read_each([path], conformer))
     if len({(conformer.formula, conformer.charge) for conformer in conformers}) != 1:
         raise InputError(f"{path}: a monomer's file must hold one molecule, or conformers of one.")
     return conformers

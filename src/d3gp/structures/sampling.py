@@ -4,7 +4,7 @@ Every dimer draws from a generator seeded by its own id. A larger set therefore 
 geometries of a smaller one, and the single points that were paid for.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,23 +27,19 @@ class Sampler:
     seed: int
     min_contact: float
 
-    def rota(self, a: Molecule, b: Molecule, distances: Sequence[float], count: int) -> list[Dimer]:
+    def rota(self, a: Molecule, b: Molecule, distances: Sequence[float], count: int) -> Iterator[Dimer]:
         """`count` uniform orientations, dealt in turn to the centroid distances."""
-        dimers = []
         for index in range(count):
             turn, place = divmod(index, len(distances))
             id = self._id(f"{distances[place]:.3f}_{turn:04d}")
-            dimers += self._placed([id], a, b, [distances[place]], self._rng(id))
-        return dimers
+            yield from self._placed([id], a, b, [distances[place]], self._rng(id))
 
-    def conf(self, a: Conformers, b: Conformers, distance: float, count: int) -> list[Dimer]:
+    def conf(self, a: Conformers, b: Conformers, distance: float, count: int) -> Iterator[Dimer]:
         """New conformers and a uniform orientation for each dimer, at one centroid distance."""
-        dimers = []
         for index in range(count):
             id = self._id(f"{distance:.3f}_c{index:04d}")
             rng = self._rng(id)
-            dimers += self._placed([id], a(rng), b(rng), [distance], rng)
-        return dimers
+            yield from self._placed([id], a(rng), b(rng), [distance], rng)
 
     def curve(self, a: Molecule, b: Molecule, distances: Sequence[float]) -> list[Dimer]:
         """One uniform orientation, pulled apart along the line between the centroids."""

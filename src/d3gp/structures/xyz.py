@@ -7,6 +7,7 @@ import json
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from functools import lru_cache
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -27,18 +28,21 @@ class _Columns(NamedTuple):
     moment: int | None = None
 
 
-def read_frames(text: str, source: str) -> Iterator[Frame]:
-    lines = [(number, line) for number, raw in enumerate(text.split("\n"), 1) if (line := raw.strip())]
-    start = 0
-    while start < len(lines):
-        number, line = lines[start]
+def read_frames(text: str | Iterable[str], source: str) -> Iterator[Frame]:
+    """From a whole text, or from its lines as they come."""
+    numbered = enumerate(text.split("\n") if isinstance(text, str) else text, 1)
+    coming = ((number, line) for number, raw in numbered if (line := raw.strip()))
+    lines: list[tuple[int, str]] = []  # from the start of this frame, to a little past its end
+    while lines := lines or list(islice(coming, 1)):
+        number, line = lines[0]
         place = f"{source}, line {number}"
         if not line.isdecimal() or len(line) > 9 or int(line) == 0:
             raise InputError(
                 f"{place}: expected the number of atoms, found {line[:40]!r}. "
                 "Each structure starts with its atom count; check that of the one before, too."
             )
-        count, first = int(line), start + 1
+        count, first = int(line), 1
+        lines += islice(coming, count + 3 - len(lines))
         keys: dict[str, str] = {}
         if first < len(lines) and not _atoms_start_here(lines, first, count):
             keys, first = comment_keys(lines[first][1]), first + 1
@@ -48,7 +52,7 @@ def read_frames(text: str, source: str) -> Iterator[Frame]:
         if len(rows) < count:
             raise InputError(f"{place}: {count} atoms are announced, but {len(rows)} follow. Is the file cut off?")
         yield _frame(place, source, keys, rows)
-        start = first + count
+        del lines[: first + count]
 
 
 def _frame(place: str, source: str, keys: dict[str, str], rows: list[tuple[int, str]]) -> Frame:
@@ -160,7 +164,7 @@ def frame_text(dimer: Dimer, more: Mapping[str, object] | None = None) -> str:
         "id": dimer.id,
         "system": dimer.system,
         "subset": dimer.subset,
-        "selection_a": _ranges(dimer.in_a),
+        "selection_a": _ranges(dimer.in_a.tobytes()),
     }
     numbers = {name: getattr(dimer, name) for name in ("charge_a", "charge_b", "e_dft", "e_ref")}
     keys = [f"{key}={_quoted(value)}" for key, value in texts.items() if value]
@@ -175,6 +179,8 @@ def _quoted(text: str) -> str:
     return text if re.fullmatch(r"[\w.+-]+", text) else json.dumps(text, ensure_ascii=not text.isprintable())
 
 
-def _ranges(selected: np.ndarray) -> str:
+@lru_cache(maxsize=1024)
+def _ranges(flags: bytes) -> str:
+    selected = np.frombuffer(flags, dtype=bool)
     edges = np.flatnonzero(np.diff(np.concatenate([[0], selected, [0]]))).reshape(-1, 2)
     return ",".join(f"{first + 1}-{last}" if last > first + 1 else str(last) for first, last in edges)

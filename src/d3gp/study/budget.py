@@ -8,14 +8,14 @@ from itertools import islice, takewhile
 import pandas as pd
 
 from d3gp.common.errors import InputError
-from d3gp.structures.dimer import Dimer
+from d3gp.structures.dimer_file import DimerFile
 from d3gp.study.history import History
 from d3gp.study.levels import protocol_of
 from d3gp.study.price_list import COLUMNS, Part, PriceList, evenly
 from d3gp.study.run import Parallelism
 from d3gp.study.study import Study
 
-_FORECAST_PICKS = 2000
+_FORECAST_PICKS, _FORECAST_DIMERS = 2000, 20_000
 _PRICED_DIMERS = 2000  # of a larger pool, these stand for the rest
 _TITLE = "Budget (core-hours, memory, wall time and jobs are for what is not in the store yet)"
 
@@ -46,41 +46,38 @@ def _rounded(number: float) -> str:
     return "" if pd.isna(number) else f"{number:,.0f}" if number >= 100 else f"{number:.3g}"
 
 
+OF_REPLAY = Budget(pd.DataFrame(columns=COLUMNS), ["This study replays known energies: it runs no quantum chemistry."])
+
+
 def _why_none(study: Study, absent: Sequence[str]) -> Budget | None:
     if study.replays:
-        why = "This study replays known energies: it runs no quantum chemistry."
-    elif absent:
-        why = f"No budget yet: the size of {', '.join(absent)} is unknown until the target `download` has fetched it."
-    else:
-        return None
-    return Budget(pd.DataFrame(columns=COLUMNS), [why])
+        return OF_REPLAY
+    why = f"No budget yet: the size of {', '.join(absent)} is unknown until the target `download` has fetched it."
+    return Budget(pd.DataFrame(columns=COLUMNS), [why]) if absent else None
 
 
-def dft_budget(
-    study: Study, pool: Sequence[Dimer], absent: Sequence[str], parallelism: Parallelism, purpose: str
-) -> Budget:
+def dft_budget(study: Study, pool: DimerFile, absent: Sequence[str], parallelism: Parallelism, purpose: str) -> Budget:
     """Of the target `energies`."""
     if none := _why_none(study, absent):
         return none
-    sample = [pool[row] for row in evenly(range(len(pool)), _PRICED_DIMERS)]
+    sample = evenly(pool, _PRICED_DIMERS)
     prices = PriceList(study, sample, parallelism, only=protocol_of(study.config).dft)
     table = prices.table([Part.at_once("energies", {dimer.id: len(pool) / len(sample) for dimer in sample})])
     return Budget(table, [f"{purpose} Wall time is for {parallelism}, without queueing.", *prices.cautions()])
 
 
-def budget(study: Study, pool: Sequence[Dimer], absent: Sequence[str], parallelism: Parallelism) -> Budget:
+def budget(study: Study, pool: DimerFile, absent: Sequence[str], parallelism: Parallelism) -> Budget:
     if none := _why_none(study, absent):
         return none
     config, size = study.config, study.config.learning.batch_size
     history = History.resume(study.history_file, config, pool)
-    row_of = {dimer.id: row for row, dimer in enumerate(pool)}
     requested = set(history.requested)
-    rest = [id for id in row_of if id not in requested]
+    rest = [id for id in pool.ids if id not in requested]
     rounds_left = min(max(config.stop.max_rounds - len(history.batches), 0), math.ceil(len(rest) / size))
     sample = evenly(rest, max(_PRICED_DIMERS, rounds_left * size))
-    forecast = _forecast(study, pool, requested)
+    forecast = _forecast(study, pool, history, evenly(rest, _FORECAST_DIMERS))
     priced = dict.fromkeys([*history.requested, *sample, *(forecast or [])])
-    prices = PriceList(study, [pool[row_of[id]] for id in priced], parallelism)
+    prices = PriceList(study, pool.named(priced), parallelism)
 
     def in_rounds(ids: list[str]) -> list[list[str]]:
         return [ids[start : start + size] for start in range(0, len(ids), size)]
@@ -102,7 +99,7 @@ def budget(study: Study, pool: Sequence[Dimer], absent: Sequence[str], paralleli
         notes.append(f"Of the {len(rest):,} dimers that are not selected yet, {len(sample):,} were priced for all.")
     if forecast is not None:
         parts.append(Part.of("to the threshold", begun + in_rounds(forecast)))
-        bound = "at least " * (len(forecast) == _FORECAST_PICKS)
+        bound = "at least " * (len(forecast) == _FORECAST_PICKS or len(rest) > _FORECAST_DIMERS)
         notes.append(
             f"Forecast: {bound}{len(in_rounds(forecast))} more rounds ({len(forecast)} dimers) "
             f"bring every sigma below {config.stop.threshold:g}, if the hyperparameters stay as they are."
@@ -111,23 +108,22 @@ def budget(study: Study, pool: Sequence[Dimer], absent: Sequence[str], paralleli
     return Budget(table, notes + prices.cautions() + _cap(study, table))
 
 
-def _forecast(study: Study, pool: Sequence[Dimer], requested: set[str]) -> list[str] | None:
-    """The dimers that BVS would still select, by the latest model."""
-    if not (study.latest_model.exists() and (study.features_folder / "x.npy").exists()):
+def _forecast(study: Study, pool: DimerFile, history: History, candidates: list[str]) -> list[str] | None:
+    """Those of `candidates` that BVS would still select, by the latest model."""
+    if not study.latest_model.exists():
         return None
-    from d3gp.model.model import Model  # a new study starts without loading these
-    from d3gp.study.preparation import load_features
+    from d3gp.model.model import Model  # a new study starts without loading it
 
     try:
         model = Model.load(study.latest_model)
     except InputError:  # the next round fits it anew from the labels
         return None
-    _, features = load_features(study.features_folder, pool)
-    history = History.load(study.history_file)
-    validation = pd.Index([dimer.id for dimer in pool]).isin(history.roles.validation)
     # A batch that is under way is picked again here, so that its effect on sigma counts.
-    above = takewhile(lambda pick: pick[1] >= study.config.stop.threshold, model.picks(features, validation))
-    return list(islice((pool[row].id for row, _ in above if pool[row].id not in requested), _FORECAST_PICKS))
+    begun = [pick.id for round in history.rounds[-1:] for pick in round.batch]
+    ids = begun + candidates
+    picks = model.picks(model.featurizer.describe(pool.named(ids))) if candidates else ()
+    above = takewhile(lambda pick: pick[1] >= study.config.stop.threshold, picks)
+    return list(islice((ids[row] for row, _ in above if row >= len(begun)), _FORECAST_PICKS))
 
 
 def _cap(study: Study, table: pd.DataFrame) -> list[str]:

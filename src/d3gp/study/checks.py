@@ -1,19 +1,18 @@
 """Choices in a config that turn out impossible once the pool is known."""
 
-from collections.abc import Sequence
 from pathlib import Path
 
 from ase.data import chemical_symbols
 
 from d3gp.common.errors import InputError, located, some, warn
-from d3gp.common.limits import MAX_EXACT_TRAINING, MAX_TRAINING, require_at_most
+from d3gp.common.limits import MAX_COMPUTED, MAX_EXACT_TRAINING, MAX_TRAINING, require_at_most
 from d3gp.config.sets import DataSet
 from d3gp.dispersion.damping import Damping
 from d3gp.model.label_checks import check_units
 from d3gp.qm.electrons import correlated_orbitals, electron_pairs
 from d3gp.qm.functional_names import require_read_as_meant
 from d3gp.qm.single_point import Level
-from d3gp.structures.dimer import Dimer
+from d3gp.structures.dimer_file import DimerFile
 from d3gp.study.functional_checks import check_functional
 from d3gp.study.history import draw_roles
 from d3gp.study.levels import protocol_of
@@ -32,7 +31,7 @@ def fixed_damping(study: Study) -> Damping:
     return Damping.published(study.config.dft.functional, dispersion.model)
 
 
-def check_study(study: Study, pool: Sequence[Dimer], complete: bool = True) -> None:
+def check_study(study: Study, pool: DimerFile, complete: bool = True) -> None:
     """`complete` is false while a public set is still to be downloaded."""
     config = study.config
     with located("dft.functional"):
@@ -44,10 +43,11 @@ def check_study(study: Study, pool: Sequence[Dimer], complete: bool = True) -> N
         _check_replay(study, pool)
     else:
         protocol = protocol_of(config)
-        numbers = sorted({number for dimer in pool for number in dimer.numbers.tolist()})
         for level in protocol.levels:
             with located("dft" if level == protocol.dft else "reference"):
-                check_level(level, numbers)
+                check_level(level, pool.elements)
+        if config.label_pool:
+            require_computable(len(pool), "label_pool")
         for label, monomer in config.monomers.items():
             if monomer.smiles and "/" in monomer.relax:
                 from d3gp.structures.smiles import parse
@@ -62,10 +62,16 @@ def check_study(study: Study, pool: Sequence[Dimer], complete: bool = True) -> N
         most = min(len(roles.training) + config.stop.max_rounds * config.learning.batch_size, len(pool))
         limit = MAX_TRAINING if config.learning.features == "pair" else MAX_EXACT_TRAINING
         require_at_most(most, limit, "training dimers", "Lower stop.max_rounds or learning.batch_size.")
-        subsets = sorted({dimer.subset for dimer in pool})
+        subsets = sorted(set(pool.subsets))
         for role in ("train", "near", "far"):
             if (name := getattr(config.figures, role)) and name not in subsets:
                 raise InputError(f"figures.{role}: there is no set {name!r}. Choose from {some(subsets)}.")
+
+
+def require_computable(size: int, purpose: str) -> None:
+    with located(purpose):
+        remedy = "Rank a larger pool by its predictions first, or split it."
+        require_at_most(size, MAX_COMPUTED, "dimers to compute at once", remedy)
 
 
 def review_stored_labels(study: Study) -> None:
@@ -86,7 +92,7 @@ def review_stored_labels(study: Study) -> None:
             return
 
 
-def _check_replay(study: Study, pool: Sequence[Dimer]) -> None:
+def _check_replay(study: Study, pool: DimerFile) -> None:
     if unknown := [dimer.id for dimer in pool if not dimer.labelled]:
         raise InputError(f"labels: replay needs e_dft and e_ref of every dimer, and {some(unknown)} lack one.")
     for entry in study.config.dimers:

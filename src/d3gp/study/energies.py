@@ -11,7 +11,7 @@ from d3gp.model import ready
 from d3gp.model.model import Model
 from d3gp.qm.ticket import Ticket
 from d3gp.structures.dimer import Dimer
-from d3gp.study.checks import check_level
+from d3gp.study.checks import check_level, require_computable
 from d3gp.study.labels import Labels, look_up
 from d3gp.study.levels import protocol_of
 from d3gp.study.orders import Pricing
@@ -53,6 +53,7 @@ class Screen:
         return f"{model} on {'the given DFT energies' if self.study.replays else dft}"
 
     def check(self, dimers: Sequence[Dimer]) -> None:
+        require_computable(len(dimers), "energies")
         if not self.study.replays:
             with located(self):
                 numbers = sorted({number for dimer in dimers for number in dimer.numbers.tolist()})

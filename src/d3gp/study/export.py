@@ -1,6 +1,5 @@
 """Write all the labels that a study has as reference data."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -8,11 +7,13 @@ import pandas as pd
 import yaml
 
 from d3gp.common.files import write_atomically
+from d3gp.common.limits import MAX_COMPUTED
 from d3gp.common.tables import write_csv
 from d3gp.config.sets import DataSet
 from d3gp.qm.protocol import PARTS, correlation_energies
-from d3gp.structures.dimer import Dimer
+from d3gp.structures.dimer_file import DimerFile
 from d3gp.study import provenance
+from d3gp.study.history import History
 from d3gp.study.labels import Labels, components, look_up
 from d3gp.study.levels import protocol_of
 from d3gp.study.reference_data import ReferenceData, read_reference_data
@@ -21,8 +22,10 @@ from d3gp.study.study import Study
 _OF_THIS_MACHINE = {"site", "store", "downloads", "mirror", "jobs", "retry"}
 
 
-def export(study: Study, pool: Sequence[Dimer], folder: Path) -> None:
-    labels = look_up(study, pool)
+def export(study: Study, pool: DimerFile, folder: Path) -> None:
+    # Other studies may have labelled more of the pool, but a very large one is not searched for those.
+    searched = pool if len(pool) <= MAX_COMPUTED else pool.among(History.load(study.history_file).requested)
+    labels = look_up(study, searched)
     origin: dict[str, Any] = {
         "functional": study.config.dft.functional,
         "dft": provenance.dft_name(study),

@@ -1,13 +1,12 @@
 """What a study has asked for and found so far. Like the store, it lies outside Snakemake's outputs."""
 
-from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from d3gp.common.errors import InputError, some
 from d3gp.common.files import digest, read_json, require_format, write_json
 from d3gp.config.schema import Config
-from d3gp.structures.dimer import Dimer
+from d3gp.structures.dimer_file import DimerFile
 
 FORMAT = 1
 
@@ -21,17 +20,17 @@ class Roles:
     validation: list[str]
 
 
-def draw_roles(config: Config, pool: Sequence[Dimer]) -> Roles:
+def draw_roles(config: Config, pool: DimerFile) -> Roles:
     """Ranking by a hash of seed and id is a random draw that survives a change to the rest of the pool."""
-    shuffled = sorted(pool, key=lambda dimer: digest([config.seed, dimer.id]))
-    refit, subsets = config.refit, sorted({dimer.subset for dimer in pool})
+    shuffled = sorted(range(len(pool)), key=lambda row: digest([config.seed, pool.ids[row]]))
+    refit, subsets = config.refit, sorted(set(pool.subsets))
     if unknown := set(refit.sets) - set(subsets):
         raise InputError(f"refit.sets: there is no set {some(unknown)}. Choose from {some(subsets)}.")
-    validation = [dimer.id for dimer in shuffled[::-1][: config.learning.validation]]
+    validation = [pool.ids[row] for row in shuffled[::-1][: config.learning.validation]]
     rest = shuffled[: max(len(pool) - config.learning.validation, 0)]
-    candidates = [dimer.id for dimer in rest if not refit.sets or dimer.subset in refit.sets]
+    candidates = [pool.ids[row] for row in rest if not refit.sets or pool.subsets[row] in refit.sets]
     refit_ids = candidates[: refit.size] if refit.enabled else []
-    training = list(dict.fromkeys(refit_ids + [dimer.id for dimer in rest[: config.learning.initial]]))
+    training = list(dict.fromkeys(refit_ids + [pool.ids[row] for row in rest[: config.learning.initial]]))
     if len(training) < 3 or (refit.enabled and len(refit_ids) < 3):
         raise InputError(
             f"a pool of {len(pool)} dimers, {len(validation)} of them for validation, leaves too few to "
@@ -78,7 +77,7 @@ class History:
         write_json(path, {"format": FORMAT} | asdict(self))
 
     @classmethod
-    def resume(cls, path: Path, config: Config, pool: Sequence[Dimer]) -> "History":
+    def resume(cls, path: Path, config: Config, pool: DimerFile) -> "History":
         return cls.load(path) if path.exists() else cls(draw_roles(config, pool))
 
     @classmethod

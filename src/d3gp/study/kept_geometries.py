@@ -9,7 +9,7 @@ from d3gp.common.errors import located, warn
 from d3gp.common.files import digest, write_json
 from d3gp.config.sets import AUTO, FORCE_FIELD, ConfSet, CurveSet, Monomer, RotaSet, SampledSet
 from d3gp.structures.dimer import Dimer
-from d3gp.structures.read import read_own_dimers
+from d3gp.structures.dimer_file import DimerFile
 from d3gp.structures.readers.beside import files_beside
 from d3gp.study.monomers import level_of
 from d3gp.study.study import Study
@@ -55,7 +55,7 @@ def source_of(study: Study, entry: SampledSet) -> tuple[Path, dict[str, Monomer]
         return unrelaxed, monomers
     # Sound geometries of release 1.0 stay in use, for the sake of the single points that were paid for.
     if unrelaxed.exists() and all(monomer.relax == AUTO for monomer in monomers.values()):
-        first = read_own_dimers(unrelaxed)[0]
+        first = DimerFile.open(unrelaxed)[0]
         if not unrelaxed_faults(study, entry, first):
             return unrelaxed, monomers
     return unrelaxed.with_stem(digest([unrelaxed.stem, levels])[:32]), monomers

@@ -12,7 +12,7 @@ from d3gp.study.run import Parallelism
 from d3gp.study.study import Study
 
 if TYPE_CHECKING:
-    from d3gp.structures.dimer import Dimer
+    from d3gp.structures.dimer_file import DimerFile
     from d3gp.study.budget import Budget
 
 
@@ -34,7 +34,7 @@ class Preview:
         self.study = study
 
     @cached_property
-    def _pool(self) -> "tuple[list[Dimer], list[str]]":
+    def _pool(self) -> "tuple[DimerFile, list[str]]":
         from d3gp.study.pool import draft_pool
 
         return draft_pool(self.study)
@@ -55,9 +55,9 @@ class Preview:
             check_study(self.study, pool, complete=not absent)
 
     def budget(self, parallelism: Parallelism) -> "Budget":
-        from d3gp.study.budget import budget
+        from d3gp.study.budget import OF_REPLAY, budget
 
-        return budget(self.study, *(([], []) if self.study.replays else self._pool), parallelism)
+        return OF_REPLAY if self.study.replays else budget(self.study, *self._pool, parallelism)
 
     def budget_of_energies(self, parallelism: Parallelism, own_model: bool) -> "Budget":
         from d3gp.study.budget import dft_budget

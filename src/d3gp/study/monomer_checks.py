@@ -5,7 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from d3gp.common.errors import located, warn
-from d3gp.structures.read import read_conformers, read_own_dimers
+from d3gp.structures.dimer_file import DimerFile
+from d3gp.structures.read import read_conformers
 from d3gp.study.kept_geometries import began_unrelaxed, sampled_sets, source_of, unrelaxed_faults, used_monomers
 from d3gp.study.study import Study
 
@@ -40,7 +41,7 @@ def _kept_faults(study: Study) -> dict[str, str]:
     for entry in sampled_sets(study):
         if any(study.config.monomers[name].smiles for name in (entry.a, entry.b)):
             files = [file for file in (source_of(study, entry)[0], study.pool_file) if file.exists()]
-            dimers = read_own_dimers(files[0]) if files else []
-            own = [d for d in dimers if (d.subset, d.system) == (entry.name, f"{entry.a}-{entry.b}")]
-            faults = (unrelaxed_faults(study, entry, own[0]) if own else {}) | faults
+            dimers = DimerFile.open(files[0]) if files else []
+            own = next((d for d in dimers if (d.subset, d.system) == (entry.name, f"{entry.a}-{entry.b}")), None)
+            faults = (unrelaxed_faults(study, entry, own) if own else {}) | faults
     return faults

@@ -26,7 +26,7 @@ class ReferenceData:
     provenance: dict[str, Any]
 
     def save(self, folder: Path) -> None:
-        write_atomically(folder / "dimers.xyz", xyz_text(replace(d, e_dft=None, e_ref=None) for d in self.dimers))
+        write_atomically(folder / "dimers.xyz", xyz_text(d.without_energies for d in self.dimers))
         energies = pd.DataFrame([(d.id, d.e_dft, d.e_ref) for d in self.dimers], columns=["id", "e_dft", "e_ref"])
         write_csv(folder / "energies.csv", energies.join(self.components, on="id"))
         stamp = {"format": FORMAT, "digest": data_digest(self.dimers), "dimers": len(self.dimers)}

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from d3gp.common.errors import say, warn
+from d3gp.common.progress import in_blocks
 from d3gp.common.units import SECONDS_PER_HOUR
-from d3gp.features.described import Described
 from d3gp.learning import metrics
-from d3gp.model.model import Model
+from d3gp.model.model import DESCRIBED_AT_ONCE, Model
+from d3gp.structures.dimer import Dimer
 from d3gp.study import provenance
 from d3gp.study.rounds import STOP_REASONS, Step
 
@@ -22,23 +23,22 @@ def rounds_table(state: Step, stop: str) -> pd.DataFrame:
 
 def predictions_table(state: Step, model: Model) -> pd.DataFrame:
     """Every dimer of the pool. `e_int` is there wherever the DFT energy is known."""
-    study, history = state.study, state.history
-    known = [
-        state.labels.labelled.get(hidden.id, own if study.replays else hidden)
-        for own, hidden in zip(state.pool, state.features.dimers, strict=True)
-    ]
-    described = Described(known, state.features.parts, state.features.e_disp)
+    study, pool, history = state.study, state.pool, state.history
+
+    def predicted(dimers: list[Dimer]) -> pd.DataFrame:
+        known = [state.labels.labelled.get(d.id, d if study.replays else d.without_energies) for d in dimers]
+        described = model.featurizer.describe(known)
+        return model.predict_described(described).assign(e_dft=described.e_dft, e_ref=described.e_ref)
+
     roles = dict.fromkeys(history.training, "training") | dict.fromkeys(history.roles.validation, "validation")
     roles |= dict.fromkeys(state.labels.set_aside, "set_aside")
     picked_in = dict.fromkeys(history.roles.training, 0)
     picked_in |= {pick.id: number for number, batch in enumerate(history.batches, 1) for pick in batch}
-    table = model.predict_described(described)
-    return table.assign(
-        e_dft=described.e_dft,
-        e_ref=described.e_ref,
-        subset=[dimer.subset for dimer in known],
-        role=[roles.get(dimer.id, "pool") for dimer in known],
-        round=pd.array([picked_in.get(dimer.id) for dimer in known], dtype="Int64"),
+    blocks = (pool[rows] for rows in in_blocks("predictions", len(pool), DESCRIBED_AT_ONCE))
+    return pd.concat(map(predicted, blocks), ignore_index=True).assign(
+        subset=pool.subsets,
+        role=[roles.get(id, "pool") for id in pool.ids],
+        round=pd.array([picked_in.get(id) for id in pool.ids], dtype="Int64"),
     )
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +12,11 @@ from d3gp.features.described import Described, Featurizer
 from d3gp.learning import metrics
 from d3gp.model.model import Model
 from d3gp.qm.ticket import Ticket
-from d3gp.structures.dimer import Dimer
+from d3gp.structures.dimer_file import DimerFile
 from d3gp.study.history import History, Pick, Round
 from d3gp.study.labels import Labels, look_up, require_progress
 from d3gp.study.orders import Pricing
-from d3gp.study.preparation import load_features
+from d3gp.study.preparation import load_featurizer
 from d3gp.study.prior import origin_of, prior_of
 from d3gp.study.study import Study
 
@@ -35,45 +34,32 @@ _SUSPICIOUS_BATCH = 5  # where this many dimers all fail, the fault is not their
 class Step:
     """Starts from the history alone, so running it again repeats nothing and loses nothing."""
 
-    def __init__(self, study: Study, pool: Sequence[Dimer], features_folder: Path) -> None:
+    def __init__(self, study: Study, pool: DimerFile, features_folder: Path) -> None:
         self.study, self.pool = study, pool
         self._features_folder = features_folder
-        self.row_of = {dimer.id: row for row, dimer in enumerate(pool)}
         self.history = History.resume(study.history_file, study.config, pool)
         self.labels = self._look_up()
         self.pricing = Pricing(study)
 
     @cached_property
-    def _described(self) -> tuple[Featurizer, Described]:
-        return load_features(self._features_folder, self.pool, self.study)
-
-    @property
-    def features(self) -> Described:
-        return self._described[1]
+    def _featurizer(self) -> Featurizer:
+        return load_featurizer(self.study, self.pool, self._features_folder)
 
     def _look_up(self) -> Labels:
-        return look_up(self.study, [self.pool[self.row_of[id]] for id in self.history.requested])
+        return look_up(self.study, self.pool.named(self.history.requested))
 
     def labelled(self, ids: Sequence[str]) -> Described:
-        dimers = self.labels.among(ids)
-        return self.features.subset([self.row_of[dimer.id] for dimer in dimers], dimers)
-
-    @property
-    def taken(self) -> np.ndarray:
-        taken = np.zeros(len(self.pool), dtype=bool)
-        taken[[self.row_of[id] for id in self.history.requested]] = True
-        return taken
+        return self._featurizer.describe(self.labels.among(ids))
 
     def take(self) -> Ticket:
         if self.labels.waiting:  # an interrupted batch, or failures that get another try
             return self.pricing.ticket(self.labels)
         model = self._fit()
-        picks = model.picks(self.features, self.taken)
-        first = list(islice(picks, 1))
+        picks = model.batch(self.pool, self.study.config.learning.batch_size, self.pool.mask(self.history.requested))
         done = len(self.history.batches)
-        measures = self._measures(model, done, first[0][1] if first else None)
+        measures = self._measures(model, done, picks[0][1] if picks else None)
         stop = self._stop_reason(measures)
-        batch = [] if stop else self._batch(model, chain(first, picks), measures["max_sigma"])
+        batch = [] if stop else self._batch(model, picks, measures["max_sigma"])
         stop = stop or (None if batch else "core_hours")
         self.history.rounds[done:] = [Round(measures, batch)]
         model.save(self.study.latest_model)
@@ -88,7 +74,7 @@ class Step:
                 require_progress(self.study, self.labels, [pick.id for pick in batch], needed=1)
         config, training = self.study.config, self.labelled(self.history.training)
         origin, prior = origin_of(self.study), prior_of(self.study)
-        return Model.fit(self._described[0], training, origin, prior, config.learning.kernel, config.learning.noise)
+        return Model.fit(self._featurizer, training, origin, prior, config.learning.kernel, config.learning.noise)
 
     def _measures(self, model: Model, done: int, max_sigma: float | None) -> dict[str, Any]:
         """One row of rounds.csv."""
@@ -116,15 +102,15 @@ class Step:
         }
 
     def _validation_measures(self, model: Model) -> dict[str, float | None]:
-        validation = self.labelled(self.history.roles.validation)
         names = (
             "validation_mae",
             "validation_rmse",
             "validation_mae_without_gp",
             "validation_rmse_without_gp",
         )
-        if not validation.dimers:
+        if not self.labels.among(self.history.roles.validation):
             return dict.fromkeys(names)
+        validation = self.labelled(self.history.roles.validation)
         correction = model.predict_described(validation)["correction"].to_numpy()
         values = [f(validation.residual, c) for c in (correction, 0 * correction) for f in (metrics.mae, metrics.rmse)]
         return dict(zip(names, values, strict=True))
@@ -143,7 +129,7 @@ class Step:
         enough = config.stop.threshold if max_sigma >= config.stop.threshold else 0.0
         rows: list[int] = []
         spent = self.labels.core_hours
-        for row, sigma in islice(picks, config.learning.batch_size):
+        for row, sigma in picks:
             if sigma < enough and len(rows) >= _SMALLEST_BATCH:
                 break
             if config.stop.core_hours is not None and not self.study.replays:
@@ -151,7 +137,9 @@ class Step:
                 if spent > config.stop.core_hours:
                     break
             rows.append(row)
-        expected = model.predict_described(self.features.subset(rows))
+        if not rows:
+            return []
+        expected = model.predict_block([self.pool[row].without_energies for row in rows])
         return [Pick(*values) for values in expected[["id", "correction", "sigma"]].itertuples(index=False)]
 
 

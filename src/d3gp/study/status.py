@@ -11,8 +11,7 @@ from d3gp.config.files import DEFAULT_FILE, load_config
 from d3gp.config.schema import Config
 from d3gp.qm.journal import Journals
 from d3gp.qm.ticket import Order, read_ticket
-from d3gp.structures.dimer import Dimer
-from d3gp.structures.read import read_own_dimers
+from d3gp.structures.dimer_file import DimerFile
 from d3gp.study.budget import budget
 from d3gp.study.history import History
 from d3gp.study.labels import look_up
@@ -94,10 +93,9 @@ def _hours(hours: float) -> str:
 def status(name: str | None = None) -> Status:
     """Of the study `name` in the working directory; by default, of the one that runs or was started last."""
     study, others = _find(name)
-    pool = read_own_dimers(study.pool_file) if study.pool_file.exists() else []
+    pool = DimerFile.open(study.pool_file) if study.pool_file.exists() else DimerFile.of([])
     history = History.load(study.history_file) if pool and study.history_file.exists() else None
-    requested = set(history.requested if history else ())
-    labels = look_up(study, [dimer for dimer in pool if dimer.id in requested])
+    labels = look_up(study, pool.among(history.requested if history else ()))
     done = {record.point.key: record for record in labels.distinct_records}
     open_keys = {point.key for points in labels.waiting.values() for point in points}
 
@@ -174,7 +172,7 @@ def _state(study: Study, waits: bool) -> tuple[str, str | None]:
     return "stopped", None
 
 
-def _to_come(study: Study, pool: list[Dimer]) -> tuple[float, ...]:
+def _to_come(study: Study, pool: DimerFile) -> tuple[float, ...]:
     """The core-hours of the rounds that are still to run: as forecast, and at worst."""
     hours = budget(study, pool, [], parallelism_of(study)).totals.set_index("part")["core_hours"]
     worst = float(hours.get("worst case", 0.0))

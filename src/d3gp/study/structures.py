@@ -1,6 +1,7 @@
 """Sets of the kind `pairs`: their dimers for the pool, and each structure's correction per molecule."""
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -17,8 +18,8 @@ if TYPE_CHECKING:
     from d3gp.model.model import Model
 
 
-def pair_dimers(entry: "PairsSet") -> list[Dimer]:
-    return [replace(dimer, subset=_name(entry)) for dimer in _cut(entry).dimers.values()]
+def pair_dimers(entry: "PairsSet") -> Iterator[Dimer]:
+    return (replace(dimer, subset=_name(entry)) for dimer in _cut(entry).dimers.values())
 
 
 def structures_table(study: Study, model: "Model", trained: set[str]) -> "pd.DataFrame":

@@ -11,7 +11,7 @@ from typing import IO, Any
 
 from d3gp import __version__
 from d3gp.common.errors import InputError, plain_messages
-from d3gp.common.files import digest, read_bytes
+from d3gp.common.files import digest, opened
 from d3gp.common.installation import workflow_folder
 from d3gp.config.schema import Config
 from d3gp.config.sets import DataSet, FileSet, PairsSet
@@ -111,7 +111,12 @@ def _fingerprint(path: Path) -> str:
     if not path.exists():
         raise InputError(f"the config names {path}, which does not exist. Paths start from the study's folder.")
     files = sorted(f for f in path.glob("[!.]*") if f.is_file() and f.suffix != ".md") if path.is_dir() else [path]
-    return digest([(file.name, hashlib.sha256(read_bytes(file)).hexdigest()) for file in files])
+    return digest([(file.name, _sha256(file)) for file in files])
+
+
+def _sha256(file: Path) -> str:
+    with opened(file) as handle:
+        return hashlib.file_digest(handle, "sha256").hexdigest()  # type: ignore[arg-type]
 
 
 class _Tee:
