@@ -1,10 +1,12 @@
 """Stopping and continuing, on replayed energies."""
 
+import json
+import shutil
 from dataclasses import replace
 
 import pandas as pd
 import pytest
-from helpers import miniature
+from helpers import ROOT, miniature
 
 from d3gp import Model
 from d3gp.config.schema import Config
@@ -94,3 +96,15 @@ def test_energies_stay_hidden_until_they_are_selected(step):
     _, honest = step(miniature(), name="honest", **settings)
     garbled = [d if d.id in honest.roles.training else replace(d, e_dft=3.0, e_ref=-7.0) for d in miniature()]
     assert step(garbled, name="garbled", **settings)[1].batches == honest.batches
+
+
+def test_a_study_that_release_1_began_goes_on(study):
+    stored = ROOT / "tests/stored/format_1"
+    shutil.copytree(stored / "study", study.path, dirs_exist_ok=True)
+    shutil.copytree(stored / "reference_data", study.path / "reference_data")
+    before, damping = study.training(), (study.path / "results/default/damping.json").read_text()
+    study.run("--config", "stop={max_rounds: 2}")
+    after = study.training()
+    pd.testing.assert_frame_equal(after[after["round"] < 2], before)
+    assert (len(after), len(list(study.path.glob("results/default/work/*/history.json")))) == (len(before) + 2, 1)
+    assert json.loads((study.path / "results/default/damping.json").read_text()) == json.loads(damping)
