@@ -3,13 +3,15 @@ import pytest
 from helpers import HYDROGEN, WATER, atom
 from pyscf import dft, gto
 
-from d3gp import Dimer, InputError
+from d3gp import Dimer, InputError, Model
 from d3gp.config.schema import Config
 from d3gp.datasets import nciatlas
+from d3gp.datasets.public_sets import PublicSet
 from d3gp.qm import pyscf_engine, scaling
 from d3gp.qm.protocol import extrapolate_correlation, extrapolate_scf, interaction
 from d3gp.qm.pyscf_basis import orbital_basis
 from d3gp.qm.single_point import CalculationError, Machine
+from d3gp.study.energies import with_dft_of
 from d3gp.study.levels import protocol_of
 
 
@@ -39,6 +41,14 @@ def test_published_components_in_aug_cc_pvdz(d442x10, run, id, hf, mp2, coupled_
     ):
         trio = points(d442x10[id], method=method, basis="aug-cc-pvdz", density_fitting=fitted)
         assert interaction(*map(run, trio)) == pytest.approx((hf, correlation), abs=0.001)
+
+
+@pytest.mark.parametrize("name", ["pbe", "pbe0"])
+def test_the_dft_for_a_ready_model_is_that_of_its_data(mirror, run, name):
+    """For this HF dimer, the other fitting set would be off by 0.02."""
+    dimer = next(d for d in PublicSet("HB300SPXx10", name).read(mirror) if d.id == "5.30_100")
+    chosen = protocol_of(with_dft_of(Model.load(name), name, Config(dimers=[{"kind": "file", "path": ""}])))
+    assert sum(interaction(*map(run, chosen.single_points(dimer)[chosen.dft]))) == pytest.approx(dimer.e_dft, abs=0.005)
 
 
 def test_a_heavy_atom_gets_its_core_potential_and_its_ghost_does_not(run):

@@ -49,7 +49,7 @@ def test_without_any_model_the_dry_run_names_the_remedy(study, stand_in_orca):
 def test_the_command_runs_the_models_dft_once_and_leaves_the_folder_alone(tmp_path, monkeypatch):
     def plain(geometry):
         molecule = gto.M(atom=geometry, basis="def2-qzvp", verbose=0)
-        return dft.RKS(molecule, xc="pbe").density_fit("def2-universal-jkfit").kernel()
+        return dft.RKS(molecule, xc="pbe").density_fit("def2-universal-jfit").kernel()
 
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     monkeypatch.chdir(tmp_path)

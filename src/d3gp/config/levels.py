@@ -1,7 +1,7 @@
 """The keys that choose levels of theory."""
 
 import re
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -19,6 +19,7 @@ class Dft(Section):
     density_fitting: bool = True
     grid: Annotated[int, Field(ge=0, le=9)] = 3
     keywords: Annotated[list[Keyword], BeforeValidator(listed)] = []
+    pyscf_fit: ClassVar[str | None] = None  # no key: the basis decides, unless a ready model does
 
     @model_validator(mode="after")
     def _bare(self) -> Self:

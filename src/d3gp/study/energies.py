@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from d3gp.common.errors import InputError, located, some
+from d3gp.config.levels import Dft
 from d3gp.config.schema import Config
 from d3gp.model import ready
 from d3gp.model.model import Model
@@ -20,13 +21,20 @@ from d3gp.study.study import Study
 COLUMNS = ["id", "e_dft", "e_disp", "correction", "sigma", "e_int"]
 
 
+class _AtlasPbe(Dft):
+    """The public sets' PBE has this set's error, 0.03 kcal/mol in a hydrogen bond. Their hybrids do not."""
+
+    pyscf_fit = "def2-universal-jfit"
+
+
 def with_dft_of(model: Model, source: str, config: Config) -> Config:
     """What the model does not record, such as the engine and the grid, stays as the config has it."""
     dft = config.dft.model_dump() | {"functional": model.functional, "basis": model.dft.basis or config.dft.basis}
     if ready.is_ready(source) and (dft["engine"], dft["functional"]) == ("pyscf", "b3lyp"):
         dft["functional"] = "b3lyp5"  # the public sets have Turbomole's flavour, which is also ORCA's
     counterpoise = config.counterpoise if model.dft.counterpoise is None else model.dft.counterpoise
-    return config.model_copy(update={"dft": type(config.dft)(**dft), "counterpoise": counterpoise})
+    kind = _AtlasPbe if ready.is_ready(source) and model.functional == "pbe" else Dft
+    return config.model_copy(update={"dft": kind(**dft), "counterpoise": counterpoise})
 
 
 @dataclass(frozen=True)
