@@ -1,38 +1,38 @@
-# The default study: helium around dihydrogen, small enough for coupled cluster in minutes.
+# The default study: dihydrogen around water, as in gas hydrates and interstellar ice. PBE-D3(BJ) binds the two
+# far too strongly, and they are small enough for coupled cluster in minutes.
 # Change the monomers and levels to make it yours. docs/config.md lists every key.
 name: default            # results go to results/default/
 seed: 1
 
-monomers:                # each from a SMILES or a structure file
-  H2: {file: config/monomers/hydrogen.xyz}
-  He: {smiles: "[He]"}
+monomers:                # each from a SMILES, or from a structure file: {file: water.xyz}
+  water: {smiles: O}
+  hydrogen: {smiles: "[H][H]"}
 
 dimers:                  # the pool; only the dimers that get selected cost quantum chemistry
   - kind: rota           # uniform orientations on a grid of centroid distances, in ångström
-    a: H2
-    b: He
-    count: 208
-    distances: {start: 2.4, stop: 4.65, points: 16}
+    a: water
+    b: hydrogen
+    count: 300
+    distances: {start: 3.0, stop: 4.8, points: 10}
 
 dft:                     # the method to correct, without dispersion
   functional: PBE
   basis: def2-TZVPD
 
-reference:               # two basis sets are extrapolated to the limit
+reference:               # MP2, extrapolated from two basis sets, plus a CCSD(T) correction
   method: CCSD(T)
   basis: [aug-cc-pVDZ, aug-cc-pVTZ]
+  correction_basis: aug-cc-pVDZ
 
-refit:                   # of the D3(BJ) damping; these dimers also train the GP
-  size: 8
-  objective: capped_mare # relative errors, with |e_ref| counted as at least `cap` kcal/mol
-  cap: 0.02
+refit:
+  enabled: false         # keep the published D3(BJ) damping
 
 learning:
   features: pair         # or hist or eig, as in the paper
-  initial: 8
+  initial: 6
   batch_size: 4
-  validation: 6          # random dimers that are never trained on
+  validation: 5          # random dimers that are never trained on
 
 stop:                    # loosen or tighten these later, and the study continues
-  threshold: 0.001       # on the largest sigma, in kcal/mol
-  max_rounds: 3
+  threshold: 0.1         # on the largest sigma in the pool, in kcal/mol
+  max_rounds: 8

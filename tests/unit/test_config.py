@@ -30,12 +30,7 @@ def test_the_reference_page_names_every_key():
 def test_overlays_extensions_and_overrides(study):
     study.configure({"stop": {"max_rounds": 9}}, "longer")
     longer = load_config(["config/longer.yaml"], {"seed": 5})
-    assert (longer.name, longer.seed, longer.stop.max_rounds, longer.stop.threshold) == (
-        "longer",
-        5,
-        9,
-        0.001,
-    )
+    assert (longer.name, longer.seed, longer.stop.max_rounds, longer.stop.threshold) == ("longer", 5, 9, 0.1)
     for files in (["config/paper-pyscf.yaml"], ["config/paper.yaml", "config/paper-pyscf.yaml"]):
         config = load_config(files)
         assert (config.reference.engine, config.dft.basis, config.learning.validation) == (
@@ -60,11 +55,13 @@ def test_only_what_decides_the_picks_starts_a_new_history(study):
         return launch.open_study([], overrides).work
 
     first = work()
-    assert first == work(stop={"threshold": 0.1}, learning={"batch_size": 7}, jobs={"attempts": 1})
+    assert first == work(stop={"threshold": 0.3}, learning={"batch_size": 7}, jobs={"attempts": 1})
     assert first not in (work(seed=2), work(learning={"features": "hist"}), work(dft={"basis": "sto-3g"}))
     monomer = study.path / "config/monomers/hydrogen.xyz"
+    from_file = {"monomers": {"hydrogen": {"file": str(monomer)}}}
+    first = work(**from_file)
     monomer.write_text(monomer.read_text().replace("0.7414", "0.75"))
-    assert work() != first
+    assert work(**from_file) != first
 
 
 @pytest.mark.parametrize(
