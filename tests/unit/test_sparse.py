@@ -8,6 +8,7 @@ from d3gp.learning import metrics
 from d3gp.learning.calibration import calibrated
 from d3gp.learning.scaled_kernel import NOISE, Inputs, Weights, tuned
 from d3gp.learning.sparse_fit import fit_sparse
+from d3gp.model.trust import Trust
 
 WEIGHTS = Weights(np.array([0.3]), np.array([1.0, 0.5]), np.array([0.7]), np.array([0.02]))
 
@@ -92,3 +93,19 @@ def test_calibration_follows_a_trend_in_the_errors():
     factor = calibrated(z[:4000], trends[:4000], np.ones(4000), 4000)(trends)
     for half in (trends[4000:, 0] < 0, trends[4000:, 0] > 0):
         assert 0.935 < metrics.coverage(z[4000:][half], 2 * factor[4000:][half]) < 0.975
+
+
+@pytest.mark.parametrize("name", ["variance", "breadth", "strangeness"])
+def test_the_kept_share_falls_away_from_the_data_with_the_stated_slope(name):
+    rng, known = np.random.default_rng(0), np.arange(200) < 20
+    at = {"variance": rng.exponential(0.3, 200), "breadth": rng.uniform(1, 90, 200)}
+    at["strangeness"] = rng.uniform(0, 0.06, 200)
+
+    def shares(step):
+        moved = at | {name: at[name] + step}
+        return Trust(0.2, 60.0, 0.02).shares(moved, moved["variance"], known)
+
+    slope = getattr(shares(0), f"by_{name}")
+    assert slope == pytest.approx((shares(1e-7).kept - shares(-1e-7).kept) / 2e-7, rel=1e-4, abs=1e-7)
+    assert slope.max() == 0 > slope.min()
+    assert (shares(0).kept[known] == 1).all()

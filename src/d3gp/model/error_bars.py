@@ -57,7 +57,7 @@ def fit_error_bars(
     def scalings(informed: bool) -> tuple[Scaling, Scaling]:
         left_out = [split.fitted._replace(plain=split.plain, informed=split.informed) for split in splits]
         errors = [
-            targets[rows, int(informed)] - trust.shares(sample, p, s.variance, stays).of(p.plain, p.informed)[informed]
+            targets[rows, int(informed)] - trust.shares(sample, s.variance, stays).of(p.plain, p.informed)[informed]
             for p, s, stays in zip(left_out, splits, remain, strict=False)
         ]
         z = np.concatenate(errors) / np.sqrt(np.concatenate([split.variance for split in splits]) + NOISE)

@@ -49,7 +49,7 @@ class PairCorrection:
         below = self.prior.estimate(parts, side) if self.prior else None
         inputs = inputs_of(parts, side, below.posterior.sketch if below else None)
         posterior = self.process.posterior(inputs)
-        shares = self.trust.shares(parts, posterior, posterior.variance, self.bars.knows(parts))
+        shares = self.trust.shares(parts, posterior.variance, self.bars.knows(parts))
         plain, informed = shares.of(posterior.plain, posterior.informed)
         if below:
             plain, informed = plain + below.plain, informed + below.informed
@@ -60,7 +60,11 @@ class PairCorrection:
 
     def _sigma_for(self, parts: Parts, found: Estimate, informed: bool = False) -> Sigma:
         posterior, now = found.posterior, found.posterior.variance + 1e-300
-        doubt = _OF_WITHHELD * (1 - found.shares.kept) * np.abs(posterior.plain)
+        doubt = (
+            _OF_WITHHELD
+            * (1 - found.shares.share(informed))
+            * np.abs(posterior.informed if informed else posterior.plain)
+        )
         least = np.zeros(len(now))
         if self.prior and found.prior:  # labels of other molecules are no reason to be much surer than the prior
             least = _OF_PRIOR * self.prior.sigma(parts, found.prior, informed) * ~self.bars.knows(parts)
@@ -110,15 +114,14 @@ class PairCorrection:
         """Of the correction from geometry, by each part of the features. A GP on top adds its slopes `by_sketch`."""
         posterior, shares = found.posterior, found.shares
         by_sketch = np.zeros_like(posterior.sketch) if by_sketch is None else by_sketch
-        by_mean = shares.kept + posterior.plain * shares.by_mean
-        by = self.process.pull_back(found.inputs, posterior, by_mean, posterior.plain * shares.by_variance, by_sketch)
-        by_prior = (posterior.plain * shares.by_prior)[:, None]
-        by_amplitudes = by.amplitudes + 2 * by_prior * found.inputs.amplitudes * self.process.weights.amplitudes**2
-        by_amplitudes[:, : by.white.shape[1]] += by.white
+        by = self.process.pull_back(
+            found.inputs, posterior, shares.kept, posterior.plain * shares.by_variance, by_sketch
+        )
+        by.amplitudes[:, : by.white.shape[1]] += by.white
         slopes = {
             "x": by.vectors[0],
             "direction": _SHARPER * by.direction[:, : -len(_CODE)] if self.prior else by.direction,
-            "amplitudes": by_amplitudes,
+            "amplitudes": by.amplitudes,
             "breadth": posterior.plain * shares.by_breadth,
             "strangeness": posterior.plain * shares.by_strangeness,
         }

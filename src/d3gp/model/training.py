@@ -44,7 +44,7 @@ def fit_pair(training: Described, prior: PairCorrection | None = None) -> PairCo
     systems = np.array([dimer.system for dimer in training.dimers])
     weights = tuned(_WARM if prior else _COLD, inputs, targets, systems)
     process, splits = fit_sparse(weights, inputs, targets, systems)
-    trust = Trust.from_training(training.parts, targets[:, 0], np.square(inputs.amplitudes) @ weights.amplitudes**2)
+    trust = Trust.from_training(training.parts, targets[:, 0])
     return PairCorrection(process, trust, fit_error_bars(training.parts, targets, systems, splits, trust), prior)
 
 

@@ -1,9 +1,9 @@
 """Away from the data, the correction shrinks.
 
 The kernel's prior is several times wider than real errors of DFT, which suits interpolation and makes
-extrapolation wild. So the mean fades where its standard deviation nears the size of what it
-corrects, where a contact is far broader than any in training, and where its atoms are unlike
-those that the features resolve, which the GP itself cannot see.
+extrapolation wild. So the mean fades as its variance nears that of the targets. It fades sooner where a
+contact is broad, since small biases add up, and where its atoms are unlike those that the features
+resolve, which the GP itself cannot see.
 """
 
 from dataclasses import dataclass
@@ -12,52 +12,59 @@ from typing import NamedTuple
 import numpy as np
 
 from d3gp.features.described import Parts
-from d3gp.learning.sparse import Posterior
 
-# Half the correction is left at this standard deviation, in typical targets, or at this multiple of a broad contact.
-_HALF_AT_SPREAD, _HALF_AT_BREADTH = 0.6, 2.5
-_NEAR = 0.15  # of the square of that: so far, all of it is left
-_HALF_AT_STRANGENESS = 0.015  # above that of nearly all dimers in training
+# Half the correction is left at this multiple of a broad contact, or there at this share of the targets' variance.
+_HALF_AT_BREADTH, _HALF_AT_VARIANCE = 2.5, 1 / 6
+_STRANGE = 0.01  # above nearly all dimers in training; each such step adds as much doubt again
 _NEARLY_ALL = 0.99
-_OF_MEAN = 0.4  # a mean that stands well clear of its standard deviation is no accident
+_NEAR = 0.04  # up to this doubt, all of the correction is left, and its gradient is cheap
 
 
 class Shares(NamedTuple):
-    """The share of the GP's mean that is kept, and its slopes."""
+    """The share of the mean from geometry that is kept, and its slopes."""
 
     kept: np.ndarray
-    by_mean: np.ndarray
     by_variance: np.ndarray
-    by_prior: np.ndarray
     by_breadth: np.ndarray
     by_strangeness: np.ndarray
 
+    def share(self, informed: bool) -> np.ndarray:
+        """The DFT energy makes extrapolation safer, and halves the doubt."""
+        return 2 * self.kept / (1 + self.kept) if informed else self.kept
+
     def of(self, plain: np.ndarray, informed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """What the DFT energy adds is the less robust part, and fades first."""
-        return self.kept * plain, self.kept * (plain + self.kept * (informed - plain))
+        return self.share(False) * plain, self.share(True) * informed
 
 
 @dataclass(frozen=True)
 class Trust:
-    spread: float  # this share of the prior variance halves the correction
+    variance: float
     breadth: float
     strangeness: float
 
     @classmethod
-    def from_training(cls, parts: Parts, targets: np.ndarray, prior: np.ndarray) -> "Trust":
-        typical = np.square(targets).sum() / prior.sum() + 1e-30
+    def from_training(cls, parts: Parts, targets: np.ndarray) -> "Trust":
         breadth, strangeness = (float(np.quantile(parts[name], _NEARLY_ALL)) for name in ("breadth", "strangeness"))
-        return cls(float(_HALF_AT_SPREAD**2 * typical), _HALF_AT_BREADTH * breadth, strangeness)
+        return cls(
+            float(_HALF_AT_VARIANCE * np.square(targets).mean() + 1e-30), _HALF_AT_BREADTH * breadth, strangeness
+        )
 
-    def shares(self, parts: Parts, posterior: Posterior, variance: np.ndarray, known: np.ndarray) -> Shares:
+    def shares(self, parts: Parts, variance: np.ndarray, known: np.ndarray) -> Shares:
         """Molecules that training saw keep the whole correction."""
-        allowed = self.spread * posterior.prior + (_OF_MEAN * posterior.plain) ** 2
-        breadth = parts["breadth"] / self.breadth
-        strangeness = (parts["strangeness"] - self.strangeness).clip(min=0.0) / _HALF_AT_STRANGENESS
-        distance = ~known * (variance / allowed + breadth**2 + strangeness**2 - _NEAR).clip(min=0.0) / (1 - _NEAR)
-        kept = 1 / (1 + distance**3)
-        slope = -3 * (distance * kept) ** 2 / (1 - _NEAR)
-        by_allowed = -slope * variance / allowed**2
-        by_mean = by_allowed * 2 * _OF_MEAN**2 * posterior.plain
-        by_parts = 2 * slope * breadth / self.breadth, 2 * slope * strangeness / _HALF_AT_STRANGENESS
-        return Shares(kept, by_mean, slope / allowed, by_allowed * self.spread, *by_parts)
+        unsure, broad = variance / self.variance, parts["breadth"] / self.breadth
+        strange, by_strange = _ramp((parts["strangeness"] - self.strangeness) / _STRANGE, 0.1)
+        doubt, by_doubt = _ramp(~known * (unsure * broad * (1 + strange) + broad**6 - _NEAR), _NEAR)
+        kept = 1 / (1 + doubt)
+        slope = -(kept**2) * by_doubt
+        return Shares(
+            kept,
+            slope * broad * (1 + strange) / self.variance,
+            slope * (unsure * (1 + strange) + 6 * broad**5) / self.breadth,
+            slope * unsure * broad * by_strange / _STRANGE,
+        )
+
+
+def _ramp(x: np.ndarray, width: float) -> tuple[np.ndarray, np.ndarray]:
+    """max(x, 0) with its corner rounded, so that forces have no jump, and its slope."""
+    x = x.clip(min=0.0)
+    return x**2 / (x + width), 1 - (width / (x + width)) ** 2
