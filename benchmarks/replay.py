@@ -10,10 +10,11 @@ from d3gp import Model
 from d3gp.features.kinds import featurizer_for
 from d3gp.learning import metrics
 from d3gp.model.origin import Origin
+from d3gp.model.ready.build import ATLAS
 from d3gp.report.cross_validation import folds_by_system
 
 INITIAL, SEEDS = 8, 3
-WARM_SETS, WARM_SYSTEMS = ("D442x10", "HB375x10", "HB300SPXx10", "SH250x10"), 40
+WARM_SYSTEMS = 40
 
 
 def labels_needed(featurizer, pool, goal, batch, seed, prior=None, by_variance=True):
@@ -44,7 +45,7 @@ def warm_against_cold(prior=None):
     train, test = folds_by_system(atlas())[1]
     prior = prior or Model.train(train)
     yield "Set", "Dimers", "RMSE of the prior", "Cold start", "Warm start", "Ratio"
-    for name in WARM_SETS:
+    for name in ATLAS:
         systems = sorted({dimer.system for dimer in test if dimer.subset == name})
         chosen = set(np.random.default_rng(0).permutation(systems)[:WARM_SYSTEMS])
         dimers = [dimer for dimer in test if dimer.subset == name and dimer.system in chosen]

@@ -22,7 +22,7 @@ with plain_messages():
     RESULTS, WORK, LEG, LOGS = STUDY.results, STUDY.work, STUDY.leg, STUDY.results / "logs"
     PREVIEW = launch.Preview(STUDY)
     if workflow.is_main_process:
-        PREVIEW.check(again=workflow.output_settings.dryrun)
+        PREVIEW.check(dry_run=workflow.output_settings.dryrun)
 
 # Scripts get the validated config. The folders above are named by its hash, so no rule needs it as params.
 config.clear()

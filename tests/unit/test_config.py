@@ -18,7 +18,7 @@ def in_study(study, monkeypatch):
 def test_every_shipped_config_passes_its_checks(study):
     for path in set((study.path / "config").glob("*.yaml")) - {study.path / "config/site.yaml"}:
         opened = launch.open_study([path], {})
-        launch.Preview(opened).check(again=False)
+        launch.Preview(opened).check(dry_run=False)
         assert opened.config.name == path.stem.replace("config", "default")
 
 
@@ -102,7 +102,7 @@ def test_only_what_decides_the_picks_starts_a_new_history(study):
 def test_mistakes_are_named_before_any_job(study, change, message):
     study.configure(cheap_study(**change))
     with pytest.raises(InputError, match=message):
-        launch.Preview(launch.open_study([], {})).check(again=False)
+        launch.Preview(launch.open_study([], {})).check(dry_run=False)
 
 
 def test_broken_yaml_is_located(study):

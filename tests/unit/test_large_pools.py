@@ -18,6 +18,8 @@ from d3gp.structures.dimer_file import DimerFile
 from d3gp.structures.read import read_own_dimers
 from d3gp.structures.sampling import Sampler
 from d3gp.structures.xyz import xyz_text
+from d3gp.study import launch
+from d3gp.study import pool as pool_module
 
 TEXTS = st.text(st.characters(codec="utf-8"), min_size=1)
 
@@ -75,6 +77,17 @@ def test_two_energies_of_one_geometry_are_found_among_near_misses(tmp_path):
     (tmp_path / "a.xyz").write_text(xyz_text([*dimers, replace(disguised(dimers[50], 1), id="twin", e_ref=-0.1)]))
     with pytest.raises(InputError, match="and twin have the same geometry"):
         read_dimers(tmp_path / "a.xyz")
+
+
+def test_a_run_keeps_a_large_pool_that_it_has_checked_and_a_dry_run_does_not(study, monkeypatch):
+    monkeypatch.chdir(study.path)
+    monkeypatch.setattr(pool_module, "_WORTH_KEEPING", 100)
+    study.configure({"dimers": [{"kind": "file", "path": "data/miniature/dimers.xyz"}]})
+    opened = launch.open_study([], {})
+    launch.Preview(opened).check(dry_run=True)
+    assert not opened.results.exists()
+    launch.Preview(opened).check(dry_run=False)
+    assert opened.pool_file.read_text() == xyz_text(pool_module.build_pool(opened))
 
 
 @pytest.mark.parametrize("features", ["pair", "eig"])

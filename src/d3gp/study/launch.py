@@ -39,10 +39,11 @@ class Preview:
 
         return draft_pool(self.study)
 
-    def check(self, again: bool) -> None:
+    def check(self, dry_run: bool) -> None:
         """Warn, and name every impossible choice before a job starts. A pool on disk has passed the checks."""
         from d3gp.study.checks import check_study, review_stored_labels
         from d3gp.study.monomer_checks import review_monomers
+        from d3gp.study.pool import keep_if_final
 
         review_monomers(self.study)
         review_stored_labels(self.study)
@@ -50,9 +51,11 @@ class Preview:
             from d3gp.study.prior import check_prior
 
             check_prior(self.study)
-        if again or not self.study.pool_file.exists():
+        if dry_run or not self.study.pool_file.exists():
             pool, absent = self._pool
             check_study(self.study, pool, complete=not absent)
+            if not dry_run:
+                keep_if_final(self.study, pool)
 
     def budget(self, parallelism: Parallelism) -> "Budget":
         from d3gp.study.budget import OF_REPLAY, budget

@@ -22,7 +22,7 @@ from d3gp.study.study import Study
 
 Sampled = sets.RotaSet | sets.ConfSet | sets.CurveSet
 
-_DIMERS_PER_LINE = 200_000
+_DIMERS_PER_LINE, _WORTH_KEEPING = 200_000, 50_000
 
 
 def public_set(study: Study, entry: sets.PublicSet) -> PublicSet:
@@ -47,6 +47,13 @@ def draft_pool(study: Study) -> tuple[DimerFile, list[str]]:
     if study.pool_file.exists():
         return DimerFile.open(study.pool_file), []
     return _gathered(study, draft=True)
+
+
+def keep_if_final(study: Study, draft: DimerFile) -> None:
+    """A large pool from the user's own files takes minutes to gather, and its draft lacks nothing."""
+    if len(draft) > _WORTH_KEEPING and all(entry.kind in ("file", "pairs") for entry in study.config.dimers):
+        note_origin(study)
+        draft.save(study.pool_file)
 
 
 def _gathered(study: Study, draft: bool) -> tuple[DimerFile, list[str]]:
