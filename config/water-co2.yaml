@@ -9,7 +9,7 @@ reference:                       # MP2 at the basis-set limit, plus a CCSD(T) co
   method: CCSD(T)
   basis: [aug-cc-pVDZ, aug-cc-pVTZ]
   correction_basis: aug-cc-pVDZ
-  frozen_natural_orbitals: true
+  frozen_natural_orbitals: 2.0e-5
 refit: {enabled: false}          # use the published damping
 learning: {initial: 8, batch_size: 6, validation: 10}
 stop: {threshold: 0.1}

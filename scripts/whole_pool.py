@@ -1,8 +1,8 @@
 from pathlib import Path
 
 from d3gp.structures.dimer_file import DimerFile
-from d3gp.study.preparation import ticket_for
+from d3gp.study.preparation import ticket_for_all
 from d3gp.study.study import running
 
 with running(snakemake.config, snakemake.log[0]) as study:
-    ticket_for(study, DimerFile.open(snakemake.input.pool)).save(Path(snakemake.output.ticket))
+    ticket_for_all(study, DimerFile.open(snakemake.input.pool)).save(Path(snakemake.output.ticket))

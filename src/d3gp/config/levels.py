@@ -9,7 +9,7 @@ from d3gp.config.section import Engine, Keyword, Lower, Positive, Section, liste
 from d3gp.qm.basis_names import cardinal_number, family
 from d3gp.qm.single_point import WAVE_FUNCTION_METHODS
 
-NATURAL_OCCUPATION = 2e-5
+NATURAL_OCCUPATION = 1e-5
 
 
 class Dft(Section):

@@ -15,7 +15,7 @@ from d3gp.model.model import Model
 from d3gp.qm.ticket import Ticket
 from d3gp.structures.dimer import Dimer
 from d3gp.structures.dimer_file import DimerFile
-from d3gp.study.checks import fixed_damping
+from d3gp.study.checks import fixed_damping, require_computable
 from d3gp.study.history import History, Roles
 from d3gp.study.labels import look_up, require_progress
 from d3gp.study.orders import Pricing
@@ -37,6 +37,11 @@ def _chosen_by(prior: Model, roles: Roles, pool: DimerFile) -> Roles:
     """A prior already knows where it is unsure, so even the first labels need not be random."""
     batch = prior.batch(pool, len(roles.training), pool.mask(roles.validation))
     return replace(roles, training=[pool.ids[row] for row, _ in batch])
+
+
+def ticket_for_all(study: Study, pool: DimerFile) -> Ticket:
+    require_computable(len(pool), "label_pool")  # the key may have been set after the pool was checked
+    return ticket_for(study, pool)
 
 
 def ticket_for(study: Study, dimers: Sequence[Dimer]) -> Ticket:
