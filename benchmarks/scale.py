@@ -131,5 +131,5 @@ def measure():
     yield row("One round on a pool of 1,000,000", MILLION, *choosing, "1,200 s, 6 GB")
     yield row("Read and check that pool, once", MILLION, *gathering, "")
     yield row("Predict all of it, at the end", MILLION, *predicting, "")
-    seconds, jobs = planning(12_480)
-    yield row(f"Plan a round of {jobs} jobs in a pool of 12,480", 12_480, seconds, None, "30 s")
+    seconds, points = planning(12_480)
+    yield row(f"Plan a round of {points} single points in a pool of 12,480", 12_480, seconds, None, "30 s")
