@@ -5,13 +5,16 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 # Public sets come from this mirror where it exists, and are downloaded otherwise.
 export D3GP_MIRROR ?= $(realpath ../shared/data/mirror)
 
-.PHONY: run test test-slurm test-install lint bench claims models install
+.PHONY: run test test-long test-slurm test-install lint bench claims models install
 
 run: install
 	$(BIN)/snakemake --cores 2
 
 test: install
 	$(BIN)/pytest -n 2 --dist worksteal
+
+test-long: install
+	$(BIN)/pytest -n 2 --dist worksteal -m long
 
 # Needs root. Installs Slurm and Open MPI where they are absent, and runs a private instance on loopback.
 test-slurm: install

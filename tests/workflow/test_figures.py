@@ -1,4 +1,5 @@
 import pandas as pd
+import pytest
 import yaml
 from doubles.stand_in_orca import toy_energies
 
@@ -28,6 +29,7 @@ def fill_store(study, dimers):
         store.put(Record(point, Energies(*energies, "6.0.1"), 1.0, 1, 100, "", ""))
 
 
+@pytest.mark.long
 def test_the_miniature_makes_every_figure_from_data(study):
     study.run("--config", "figures={draws: 2, max_training: 60}", "--configfile", "config/miniature.yaml", "figures")
     folder = figure_files(study, "miniature")
@@ -37,6 +39,7 @@ def test_the_miniature_makes_every_figure_from_data(study):
     assert not study.stored()
 
 
+@pytest.mark.long
 def test_the_papers_config_reaches_the_figures_with_a_stand_in_engine(study, stand_in_orca, s13x8, mirror):
     """The paper's sets, levels and rules, with fewer dimers."""
     dimers = yaml.safe_load((study.path / "config/paper.yaml").read_text())["dimers"]

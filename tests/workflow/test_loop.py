@@ -27,6 +27,7 @@ def replay(**changes):
     } | changes
 
 
+@pytest.mark.long
 def test_a_study_of_40_rounds_finishes_and_continues(study):
     study.configure(replay(stop={"threshold": 0, "max_rounds": 40}))
     study.run()
