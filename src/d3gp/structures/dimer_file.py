@@ -18,12 +18,14 @@ from ase.data import atomic_numbers
 from d3gp.common.errors import InputError
 from d3gp.common.files import write_atomically
 from d3gp.structures.dimer import Dimer
+from d3gp.structures.stated import selection
 from d3gp.structures.xyz import frame_text
 
 _IN_MEMORY = 2**26  # bytes; a longer draft moves to the temporary folder
 _BLOCK = 2**22
 _KEY = re.compile(r'(\w+)=("(?:[^"\\]|\\.)*"|\S+)')
 _NUMBERS = {symbol.encode(): number for symbol, number in atomic_numbers.items()}
+_selection = lru_cache(maxsize=1024)(selection)  # a pool has few, and a Dimer copies its own
 
 
 class DimerFile(Sequence[Dimer]):
@@ -118,7 +120,7 @@ class DimerFile(Sequence[Dimer]):
             keys["id"],
             np.array(numbers),
             np.array(list(map(float, cells))).reshape(-1, 3),
-            _selected(keys["selection_a"], len(numbers)),
+            _selection("selection_a", keys["selection_a"], len(numbers)),
             int(keys["charge_a"]),
             int(keys["charge_b"]),
             keys["system"],
@@ -130,11 +132,3 @@ class DimerFile(Sequence[Dimer]):
 
 def _keys(comment: bytes) -> dict[str, str]:
     return {key: json.loads(text) if text[0] == '"' else text for key, text in _KEY.findall(comment.decode())}
-
-
-@lru_cache(maxsize=1024)
-def _selected(ranges: str, size: int) -> np.ndarray:
-    in_a = np.zeros(size, dtype=bool)
-    for first, _, last in (part.partition("-") for part in ranges.split(",")):
-        in_a[int(first) - 1 : int(last or first)] = True
-    return in_a

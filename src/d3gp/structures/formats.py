@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from d3gp.common.errors import InputError
 from d3gp.common.files import read_lines, read_text
@@ -14,15 +14,19 @@ from d3gp.structures.readers import by_ase, gaussian, mdl, mol2, orca, pdb, psi4
 
 
 class Format(NamedTuple):
-    """`read` takes the text and the file's name. `mark` identifies the format under a name that many programs use."""
+    """`read` takes what `load` gives, and the file's name. `mark` identifies the format under a shared ending."""
 
-    read: Callable[[str, str], Iterator[Frame]]
+    read: Callable[[Any, str], Iterator[Frame]]
     endings: tuple[str, ...] = ()
     mark: re.Pattern[str] | None = None
+    load: Callable[[Path], str | Iterator[str]] = read_text
+
+    def frames(self, path: Path) -> Iterator[Frame]:
+        return self.read(self.load(path), str(path))
 
 
 FORMATS = {
-    "XYZ": Format(xyz.read_frames, (".xyz", ".extxyz"), re.compile(r"\A\s*\d+[ \t]*\n")),
+    "XYZ": Format(xyz.read_frames, (".xyz", ".extxyz"), re.compile(r"\A\s*\d+[ \t]*\n"), read_lines),
     "SDF": Format(mdl.read_frames, (".sdf", ".sd", ".mol")),
     "mol2": Format(mol2.read_frames, (".mol2",)),
     "PDB": Format(pdb.read_frames, (".pdb", ".ent")),
@@ -41,13 +45,12 @@ _CELLS = re.compile(r"(?i)(?P<cif>.*\.cif)|(?P<vasp>(pos|cont)car[^.]*|.*\.(vasp
 def read_frames(path: Path) -> Iterator[Frame]:
     if path.is_file() and not path.stat().st_size:
         return iter(())
-    name = format_of(path)
-    if name and name != "XYZ":
-        return FORMATS[name].read(read_text(path), str(path))
-    if not name and (cell := _CELLS.fullmatch(path.name)):
+    if name := format_of(path):
+        return FORMATS[name].frames(path)
+    if cell := _CELLS.fullmatch(path.name):
         return by_ase.read_frames(path, cell.lastgroup)
-    if name or path.suffix.lower() in ("", ".txt", ".dat"):
-        return xyz.read_frames(read_lines(path), str(path))  # trajectories come in this format
+    if path.suffix.lower() in ("", ".txt", ".dat"):
+        return FORMATS["XYZ"].frames(path)
     return by_ase.read_frames(path)
 
 

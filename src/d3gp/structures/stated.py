@@ -84,7 +84,7 @@ def _require_singlet(keys: Mapping[str, str]) -> None:
 
 
 def _monomer_a(keys: Mapping[str, str], size: int) -> np.ndarray | None:
-    in_a, in_b = (_selection(keys, key, size) for key in ("selection_a", "selection_b"))
+    in_a, in_b = (selection(key, keys[key], size) if key in keys else None for key in ("selection_a", "selection_b"))
     if in_b is None:
         return in_a
     if in_a is not None and (in_a == in_b).any():
@@ -92,16 +92,14 @@ def _monomer_a(keys: Mapping[str, str], size: int) -> np.ndarray | None:
     return ~in_b
 
 
-def _selection(keys: Mapping[str, str], key: str, size: int) -> np.ndarray | None:
-    if key not in keys:
-        return None
+def selection(key: str, text: str, size: int) -> np.ndarray:
     selected = np.zeros(size, dtype=bool)
-    for part in re.split(r"[,;\s]+", re.sub(r"\s*[-−–]\s*", "-", keys[key].strip("[]() "))):
+    for part in re.split(r"[,;\s]+", re.sub(r"\s*[-−–]\s*", "-", text.strip("[]() "))):
         match = re.fullmatch(r"(\d{1,9})(?:-(\d{1,9}))?", part)
         first, last = (int(match[1]), int(match[2] or match[1])) if match else (0, 0)
         if not 1 <= first <= last <= size:
             raise InputError(
-                f"{key}={keys[key]} does not fit the {size} atoms. Count from 1 and write it like 1-3 or 1,3,5-7."
+                f"{key}={text} does not fit the {size} atoms. Count from 1 and write it like 1-3 or 1,3,5-7."
             )
         selected[first - 1 : last] = True
     return selected
