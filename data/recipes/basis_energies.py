@@ -1,6 +1,7 @@
-"""Extends basis/energies.csv: `python data/recipes/basis_energies.py FOLDER FUNCTIONAL BASIS yes|no COUNT`.
+"""Extends basis/energies.csv: `python data/recipes/basis_energies.py FOLDER FUNCTIONAL BASIS yes|no COUNT [MOST]`.
 
-It runs the DFT of a study with `labels: dft`, with counterpoise or without, on the first COUNT of basis/dimers.csv.
+It runs the DFT of a study with `labels: dft`, with counterpoise or without, on the first COUNT of basis/dimers.csv,
+or on those of them with at MOST so many functions in def2-TZVP.
 A row is written as soon as it is known, and never computed again.
 """
 
@@ -11,6 +12,8 @@ import tempfile
 from contextlib import redirect_stdout
 from functools import cache
 from pathlib import Path
+
+from basis_dimers import functions
 
 from d3gp.config.schema import Config
 from d3gp.datasets.programs import public_program
@@ -47,10 +50,10 @@ def energy(dimer, functional, basis, counterpoise):
 
 
 if __name__ == "__main__":
-    functional, basis, counterpoise, count = sys.argv[2:]
+    functional, basis, counterpoise, count, most = [*sys.argv[2:], "inf"][:5]
     for name, id, _ in rows_of("dimers.csv")[: int(count)]:
         row = [name, id, functional, basis, counterpoise]
-        if row not in (known[:-1] for known in rows_of("energies.csv")):
+        if row not in (known[:-1] for known in rows_of("energies.csv")) and functions(public(name)[id]) <= float(most):
             try:
                 row.append(f"{energy(public(name)[id], functional, basis, counterpoise == 'yes'):.4f}")
             except CalculationError as error:

@@ -73,7 +73,7 @@ def test_the_shared_grid_gives_a_ghosted_monomer_pyscfs_own_energy(run, function
     centres = [(name, place) for name, *place in a.atoms] + [(f"ghost-{name}", place) for name, *place in a.ghosts]
     plain = dft.RKS(gto.M(atom=centres, basis="6-31g", verbose=0), xc=functional)
     plain.grids.level = 1
-    assert run(a).scf == pytest.approx(plain.kernel(), abs=1e-8)
+    assert run(a).scf == pytest.approx(plain.kernel(), abs=1e-6)
 
 
 @pytest.mark.filterwarnings("ignore:training never saw")

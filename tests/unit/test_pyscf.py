@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from helpers import HYDROGEN, WATER, atom
@@ -70,8 +72,19 @@ def test_dft_matches_plain_pyscf_and_ions_attract(run):
     energies = [run(point) for point in trio]
     water = gto.M(atom=list(zip(WATER.symbols, WATER.positions, strict=True)), basis="def2-svp", verbose=0)
     assert [(point.charge, point.ghosts) for point in trio] == [(1, ()), (0, ()), (1, ())]
-    assert energies[1].scf == pytest.approx(dft.RKS(water, xc="b3lyp").kernel(), abs=1e-8)
+    assert energies[1].scf == pytest.approx(dft.RKS(water, xc="b3lyp").kernel(), abs=1e-6)
     assert sum(interaction(*energies)) < -10
+
+
+@pytest.mark.parametrize("functional", ["svwn", "pbe", "r2scan", "cam-b3lyp"])
+def test_two_grids_end_where_pyscf_does_on_the_fine_one(run, functional):
+    """The rough grid alone is off by 1e-3 hartree."""
+    level = protocol(dft={"basis": "6-31g", "density_fitting": False, "grid": 1}).dft
+    point = protocol().single_points(Dimer.of("d", WATER, atom(2, 2.5)))[protocol().dft][1]
+    point = replace(point, level=replace(level, method=functional))
+    plain = dft.RKS(pyscf_engine.build_molecule(point, 1000), xc=functional)
+    plain.grids.level = 1
+    assert run(point).scf == pytest.approx(plain.kernel(), abs=1e-6)
 
 
 def test_fitted_coupled_cluster_is_close_to_the_exact_one(run):

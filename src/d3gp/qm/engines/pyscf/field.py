@@ -34,10 +34,12 @@ def build_field(molecule: gto.Mole, level: Level, shared: Shared) -> scf.hf.SCF:
     if level.kind == "dft":
         from pyscf import dft  # loading libxc takes time that the other methods need not spend
 
+        from d3gp.qm.engines.pyscf.two_grids import ROUGH_GRID, TwoGrids
+
         field = dft.RKS(molecule, xc=level.method)
         field.disp = False  # d3gp adds dispersion itself
-        field._numint = shared.grid(molecule, level.settings["grid"])
-        field.grids = field._numint.grids
+        field._numint = TwoGrids(shared.grid(molecule, level.settings["grid"]), shared.grid(molecule, ROUGH_GRID))
+        field.grids = field._numint.fine.grids
     else:
         field = scf.RHF(molecule)
     if level.settings["density_fitting"]:

@@ -25,15 +25,11 @@ def solve(field: scf.hf.SCF, start: np.ndarray | None, lowest: bool) -> bool:
     With `lowest`, electrons go wherever the energy falls. Without, distant monomers keep their charges.
     """
     field.conv_tol, field.max_cycle = _TOLERANCE, _MAX_CYCLES
+    if hasattr(field, "xc") and _solved_on_two_grids(field, start):
+        return False
     beginning = _Beginning(field, start)
-    try:
-        field.kernel(None if start is None else 2 * start @ start.T)
-        if field.converged and field.e_tot < beginning.energy + _ROUNDING and _gap(field.mo_energy, field) > _CLEAR_GAP:
-            return False
-    except _NoGap:
-        pass
-    finally:
-        del field.pre_kernel
+    if _solved_by_diis(field, beginning):
+        return False
     _descend(field, beginning.orbitals, beginning.inverted, lowest)
     if (excess := field.e_tot - beginning.energy) > _ROUNDING:
         raise CalculationError(
@@ -62,6 +58,27 @@ class _Beginning:
         self.inverted = _gap(levels, field) < 0
         if self.inverted:
             raise _NoGap
+
+
+def _solved_by_diis(field: scf.hf.SCF, beginning: _Beginning) -> bool:
+    start, field.mo_coeff = beginning.start, None  # or PySCF would go on from an earlier attempt
+    try:
+        field.kernel(None if start is None else 2 * start @ start.T)
+    except _NoGap:
+        return False
+    finally:
+        del field.pre_kernel
+    return field.converged and field.e_tot < beginning.energy + _ROUNDING and _gap(field.mo_energy, field) > _CLEAR_GAP
+
+
+def _solved_on_two_grids(field: scf.hf.SCF, start: np.ndarray | None) -> bool:
+    from d3gp.qm.engines.pyscf import two_grids  # it loads libxc
+
+    if field._numint.fine is field._numint.rough:
+        return False
+    with two_grids.on_rough_grid(field):
+        solved = _solved_by_diis(field, _Beginning(field, start)) and two_grids.refined(field)
+    return solved and _gap(field.mo_energy, field) > _CLEAR_GAP
 
 
 def _occupations(field: scf.hf.SCF, orbitals: np.ndarray) -> np.ndarray:

@@ -43,7 +43,8 @@ class Shared:
             self.integrals, self.grids = {}, {}
         self.centres, self.basis = centres, point.level.basis
         settings = point.level.settings
-        self.grids = {level: grid for level, grid in self.grids.items() if level == settings.get("grid")}
+        if settings.get("grid") not in self.grids:
+            self.grids = {}
         wanted = (settings.get("scf_fit", "exact"), settings.get("correlation_fit"))
         self.integrals = {name: array for name, array in self.integrals.items() if name in wanted}
 
