@@ -13,8 +13,8 @@ from ase.outputs import Properties
 from d3gp.calculator import dft as wrapped
 from d3gp.calculator.additions import PARTS, Additions, additions_to, has_stress
 from d3gp.common.errors import InputError, some
+from d3gp.model.exact_correction import ExactCorrection
 from d3gp.model.model import Model
-from d3gp.model.pair_correction import PairCorrection
 from d3gp.molecules.stated import KEYS, keys_of
 
 _RECORDED = ("functional", "data_digest", "digest")
@@ -151,7 +151,8 @@ class D3GPCalculator(BaseCalculator):
             return
         of_dft = self.dft is not None and not names <= {*PARTS}
         # Beside DFT they cost nothing, and a trajectory can then keep the forces that the DFT gave unasked.
-        cheap = of_dft and "forces" in self.implemented_properties and isinstance(self.model.correction, PairCorrection)
+        analytic = not isinstance(self.model.correction, ExactCorrection)
+        cheap = of_dft and "forces" in self.implemented_properties and analytic
         self._add_to(atoms, bool(names & _SLOPES) or cheap)  # first, so that a refusal wastes no DFT
         if of_dft:
             self._answer = wrapped.ask(self.dft, atoms, names, self._answer)

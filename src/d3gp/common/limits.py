@@ -8,6 +8,7 @@ MAX_POOL = 2_000_000
 MAX_COMPUTED = 200_000  # dimers whose single points are ordered at once, in one ticket
 MAX_TRAINING = 200_000
 MAX_EXACT_TRAINING = 10_000  # hist and eig: their GP holds about ten square matrices of this size
+MAX_FEW_LABELS = 2000  # for the exact GP of one pair of molecules, or of two levels
 MAX_STRUCTURE_ATOMS = 12_000  # in the calculator; dftd3's own memory grows with the square
 
 

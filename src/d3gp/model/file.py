@@ -27,6 +27,8 @@ from d3gp.model import legacy, ready
 from d3gp.model.correction import Correction
 from d3gp.model.error_bars import ErrorBars
 from d3gp.model.exact_correction import ExactCorrection
+from d3gp.model.few_labels import stored
+from d3gp.model.few_labels.correction import FewLabelCorrection
 from d3gp.model.novelty import TWO_IONS, Seen
 from d3gp.model.origin import DftSetting, Origin
 from d3gp.model.pair_correction import PairCorrection
@@ -83,7 +85,7 @@ def digest(featurizer: Featurizer, correction: Correction) -> str:
 
 def _parts(featurizer: Featurizer, correction: Correction) -> tuple[Header, Arrays]:
     settings, arrays = kinds.to_parts(featurizer)
-    assert isinstance(correction, ExactCorrection | PairCorrection)
+    assert isinstance(correction, ExactCorrection | PairCorrection | FewLabelCorrection)
     header, own = _exact_parts(correction) if isinstance(correction, ExactCorrection) else _layers(correction)
     return {"features": settings} | header, arrays | own
 
@@ -127,24 +129,32 @@ def _exact(header: Header, arrays: Arrays) -> ExactCorrection:
     )
 
 
-def _layers(correction: PairCorrection) -> tuple[Header, Arrays]:
+def _layers(correction: PairCorrection | FewLabelCorrection) -> tuple[Header, Arrays]:
     """The lowest prior comes first."""
     header, arrays = _layers(correction.prior) if correction.prior else ({"layers": []}, {})
-    own, bars = correction.process.to_arrays() | {"molecules": correction.bars.molecules}, correction.bars
+    layer, own = _sparse_layer(correction) if isinstance(correction, PairCorrection) else stored.to_layer(correction)
     arrays |= {f"{len(header['layers'])}.{name}": array for name, array in own.items()}
-    scalings = {"known": list(map(asdict, bars.known)), "unseen": list(map(asdict, bars.unseen))}
-    foreign = {} if correction.foreign_share is None else {"foreign_share": correction.foreign_share}
-    header["layers"].append(scalings | foreign | {"floor": bars.floor, "trust": asdict(correction.trust)})
+    header["layers"].append(layer)
     return header, arrays
 
 
-def _pair(layers: list[Header], arrays: Mapping[str, np.ndarray]) -> PairCorrection:
+def _sparse_layer(correction: PairCorrection) -> tuple[Header, Arrays]:
+    own, bars = correction.process.to_arrays() | {"molecules": correction.bars.molecules}, correction.bars
+    scalings = {"known": list(map(asdict, bars.known)), "unseen": list(map(asdict, bars.unseen))}
+    foreign = {} if correction.foreign_share is None else {"foreign_share": correction.foreign_share}
+    return scalings | foreign | {"floor": bars.floor, "trust": asdict(correction.trust)}, own
+
+
+def _pair(layers: list[Header], arrays: Mapping[str, np.ndarray]) -> PairCorrection | FewLabelCorrection:
     *below, layer = layers
     prefix = f"{len(below)}."
     own = {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
+    prior = _pair(below, arrays) if below else None
+    if "kernels" in layer:
+        return stored.from_layer(layer, own, prior)
+    assert not isinstance(prior, FewLabelCorrection)
     known, unseen = (tuple(Scaling(**fields) for fields in layer[name]) for name in ("known", "unseen"))
     bars = ErrorBars(own["molecules"], known, unseen, layer["floor"])
-    prior = _pair(below, arrays) if below else None
     return PairCorrection(
         SparseProcess.from_arrays(own), Trust(**layer["trust"]), bars, prior, layer.get("foreign_share")
     )

@@ -21,6 +21,8 @@ from d3gp.learning.gp import chunks
 from d3gp.learning.matern import KERNELS, PAPER_NOISE
 from d3gp.model import file, ready, training
 from d3gp.model.correction import Correction
+from d3gp.model.few_labels import fitting
+from d3gp.model.few_labels.correction import FewLabelCorrection
 from d3gp.model.label_checks import require_labels
 from d3gp.model.origin import DftSetting, Origin
 from d3gp.model.pair_correction import PairCorrection
@@ -32,6 +34,7 @@ from d3gp.molecules.stacks import stacked
 DESCRIBED_AT_ONCE = 8192  # enough for dimers of one size to share their arrays
 _PREDICTED_AT_ONCE = 256  # few enough for the processor's cache
 _PICKED_AT_ONCE = 50_000  # BVS is exact up to here; these take about 2 GB
+_PRIORS = (PairCorrection, FewLabelCorrection)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -130,18 +133,27 @@ class Model:
         prior: "Model | None" = None,
         kernel: str = "matern12",
         noise: float = PAPER_NOISE,
+        *,
+        e_mp2: np.ndarray | None = None,
+        sparse: bool = False,
     ) -> "Model":
-        below = prior.correction if prior and isinstance(prior.correction, PairCorrection) else None
+        """With `e_mp2`, a dimer may lack `e_ref`. `sparse` keeps to the GP for many kinds of molecule."""
+        below = prior.correction if prior and isinstance(prior.correction, _PRIORS) else None
         foreign = prior is not None and not prior.corrects(origin.functional)
-        pair = featurizer.kind == "pair"
-        correction: Correction = (
-            training.fit_pair(labelled, below, foreign) if pair else training.fit_exact(labelled, kernel, noise)
-        )
+        shifted = labelled
+        correction: Correction
+        if featurizer.kind != "pair":
+            correction = training.fit_exact(shifted, kernel, noise)
+        elif e_mp2 is not None or (not sparse and fitting.suits(labelled, below, foreign)):
+            doubts = prior.sigma_from_geometry(labelled) if prior and not foreign else None
+            correction = fitting.fit_few(shifted, below, foreign, doubts, e_mp2)
+        else:
+            correction = training.fit_pair(shifted, fitting.sparse_part(below), foreign)
         inherited = prior.origin if prior else origin
         origin = replace(
             origin,
             credits=inherited.credits | origin.credits,
-            data_digest=training.data_digest(labelled.dimers),
+            data_digest=fitting.labels_digest(labelled.dimers, e_mp2),
             dimers=inherited.dimers + len(labelled),
             lacks=tuple(name for name in inherited.lacks if name not in origin.credits),
             seen=inherited.seen.including(labelled.dimers),
@@ -149,7 +161,7 @@ class Model:
         return cls(featurizer, correction, origin)
 
     def require_fit_as_prior(self, features: str, functional: str, damping: Damping | None) -> None:
-        if not isinstance(self.correction, PairCorrection):
+        if not isinstance(self.correction, _PRIORS):
             raise InputError("a prior must be a ready model, or a pair model in format 2. Train that model anew.")
         if features != "pair":
             raise InputError(f"a prior needs pair features, not {features}. Leave out one of the two.")
@@ -193,6 +205,10 @@ class Model:
             }
         )
 
+    def sigma_from_geometry(self, described: Described) -> np.ndarray:
+        blind = replace(described, dimers=[dimer.without_energies for dimer in described.dimers])
+        return self.predict_described(blind)["sigma"].to_numpy(copy=True)
+
     def total(self, dimers: Sequence[Dimer], weights: Sequence[float]) -> tuple[float, float]:
         """The weighted sum of the corrections from geometry, and its sigma."""
         total = self.pair_sum()
@@ -211,17 +227,23 @@ class Model:
         chosen = self.batch(dimers, count)
         return pd.DataFrame({"id": [dimers[row].id for row, _ in chosen], "sigma": [sigma for _, sigma in chosen]})
 
-    def batch(self, pool: Sequence[Dimer], count: int, excluded: np.ndarray | None = None) -> list[tuple[int, float]]:
+    def batch(
+        self, pool: Sequence[Dimer], count: int, excluded: np.ndarray | None = None, scales: np.ndarray | None = None
+    ) -> list[tuple[int, float]]:
         """The first `count` of `picks`, for a pool of any size: a row, and its sigma when it was picked."""
 
         def picks_among(rows: np.ndarray) -> Iterator[tuple[int, float]]:
-            return self.picks(self.featurizer.describe([pool[row] for row in rows]))
+            described = self.featurizer.describe([pool[row] for row in rows])
+            return self.picks(described, scales=1.0 if scales is None else scales[rows])
 
         free = np.arange(len(pool)) if excluded is None else np.flatnonzero(~excluded)
         blocks = (free[rows] for rows in in_blocks("selecting", len(free), _PICKED_AT_ONCE))
         return bvs.batch_by_blocks(blocks, picks_among, count)
 
-    def picks(self, pool: Described, excluded: np.ndarray | None = None) -> Iterator[tuple[int, float]]:
+    def picks(
+        self, pool: Described, excluded: np.ndarray | None = None, scales: np.ndarray | float = 1.0
+    ) -> Iterator[tuple[int, float]]:
+        """By sigma times `scales`."""
         covariance, sigma_of = self.correction.covariance(pool)
         strangers, _, widening = self._strangers(pool)
 
@@ -232,7 +254,7 @@ class Model:
             sigma[rows] = np.hypot(sigma[rows], widening[rows])
             return sigma
 
-        return bvs.pivots(covariance, excluded, spread)
+        return bvs.pivots(covariance, excluded, lambda *state: scales * spread(*state))
 
     def _strangers(self, described: Described) -> tuple[dict[int, set[str]], np.ndarray, np.ndarray]:
         """What is new in each row that has news, the share of each correction to keep, and what joins each sigma."""
