@@ -25,9 +25,10 @@ from pathlib import Path
 
 def toy_energies(atoms, method, basis):
     distances = [r for a, b in combinations(atoms, 2) if (r := math.dist(a, b)) > 1.7]
-    if "CCSD" not in method:
+    if "CCSD" not in method and "MP2" not in method:
         return -len(atoms) + sum(0.4 * math.exp(-3 * r) for r in distances), 0.0
     attraction = sum((0.12 if "QZ" in basis else 0.11) / (r**6 + 400) for r in distances)
+    attraction *= 0.8 if "MP2" in method else 1.0
     return -len(atoms) + sum(0.5 * math.exp(-3 * r) for r in distances), -0.01 * len(atoms) - attraction
 
 
@@ -76,7 +77,9 @@ def main():
     atoms = [[float(x) for x in row[1:]] for row in rows if not row[0].endswith(":")]
     scf, correlation = toy_energies(atoms, *keywords[:2])
     print(f"SCF CONVERGED AFTER 9 CYCLES\nTotal Energy       :   {scf:.12f} Eh")
-    if correlation:
+    if "MP2" in keywords[0]:
+        print(f"MP2 CORRELATION ENERGY   :   {correlation:.12f} Eh")
+    elif correlation:
         print(f"Triples Correction (T)   ...   -0.000100000\nFinal correlation energy   ...   {correlation:.12f}")
     print(f"FINAL SINGLE POINT ENERGY   {scf + correlation:.12f}\n****ORCA TERMINATED NORMALLY****")
 

@@ -4,7 +4,7 @@ import pytest
 import yaml
 from helpers import ROOT, cheap_study
 
-from d3gp import InputError
+from d3gp import D3GPWarning, InputError
 from d3gp.config.files import known_keys, load_config
 from d3gp.config.section import Section
 from d3gp.study import launch
@@ -40,6 +40,23 @@ def test_overlays_extensions_and_overrides(study):
         )
 
 
+@pytest.mark.parametrize(
+    ("overrides", "left"),
+    [
+        ({"dft": {"functional": "B3LYP"}}, (None, True)),
+        ({"refit": {"enabled": True}}, (None, True)),
+        ({"reference": {"method": "mp2", "correction_basis": None}}, ("pbe", False)),
+        ({"learning": {"features": "hist"}}, (None, False)),
+    ],
+)
+def test_an_overlay_drops_the_savings_that_it_rules_out(overrides, left):
+    with pytest.warns(D3GPWarning, match="does without"):
+        learning = load_config([], overrides).learning
+    assert (learning.prior, learning.two_levels) == left
+    with pytest.raises(InputError, match="two_levels needs pair"):
+        load_config([], {"learning": {"features": "hist", "two_levels": True}})
+
+
 def test_a_config_as_people_type_it(study):
     text = "Monomers:\n\tA: {SMILES: NO}\nDIMERS:\n- {Kind: ROTA, a: A, b: A, count: 9, distances: 5}\nname: 1.010\n"
     (study.path / "config/config.yaml").write_text(
@@ -50,6 +67,7 @@ def test_a_config_as_people_type_it(study):
     assert load_config([], {"name": "e\u0301tude"}).name == "\u00e9tude"
 
 
+@pytest.mark.filterwarnings("ignore:your changes")
 def test_only_what_decides_the_picks_starts_a_new_history(study):
     def work(**overrides):
         return launch.open_study([], overrides).work

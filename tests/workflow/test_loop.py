@@ -41,11 +41,27 @@ def test_a_study_of_40_rounds_finishes_and_continues(study):
 def test_a_warm_start_needs_no_refit_and_says_what_its_prior_has_seen(study, mirror):
     learning = {"prior": "pbe", "initial": 4, "batch_size": 4, "validation": 20}
     dimers = [{"kind": "public", "name": "S13x8"}]
-    study.configure({"labels": "replay", "dimers": dimers, "learning": learning, "stop": {"max_rounds": 1}})
+    stop = {"max_rounds": 1, "relative": "2 %"}
+    study.configure({"labels": "replay", "dimers": dimers, "learning": learning, "stop": stop})
     assert "trained on dimers of S13x8" in study.run(env={"D3GP_MIRROR": str(mirror)})
     model, errors = Model.load(study.path / "results/default/model.npz"), study.summary()["errors"]["validation"]
     assert (model.damping, len(study.training())) == (Model.load("pbe").damping, 8)
     assert errors["with_gp"]["mae"] < 0.3 * errors["without_gp"]["mae"]
+    assert set(study.table("predictions").query("e_ref < -1")["tolerance"]) == {0.05}
+
+
+@pytest.mark.long
+def test_a_study_of_two_levels_shows_both_kinds_of_label(study):
+    learning = {"prior": "pbe", "two_levels": True, "initial": 6, "batch_size": 4, "validation": 10}
+    study.configure(replay(learning=learning, stop={"max_rounds": 1, "threshold": 0.01, "relative": 0.02}))
+    said = study.run("all", "export")
+    trained, last = study.table("predictions").query("role == 'training'"), study.table("rounds").iloc[-1]
+    assert (trained["e_mp2"].count(), trained["e_ref"].isna().sum()) == (last["trained"], last["mp2_only"])
+    assert "6 trained (4 at MP2 only), largest scaled sigma" in said
+    page = (study.path / "results/default/report.html").read_text()
+    assert f"{last['mp2_only']} at MP2 only" in page
+    assert page.count("MP2 only ") == last["mp2_only"]
+    assert (study.path / "results/default/export/mp2/energies.csv").exists()
 
 
 @pytest.mark.long

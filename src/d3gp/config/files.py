@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Mapping, Sequence
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ import yaml
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from d3gp.common.errors import InputError
+from d3gp.common.errors import InputError, warn
 from d3gp.common.files import read_text
 from d3gp.config.schema import Config
 from d3gp.config.section import Section
@@ -19,16 +20,19 @@ SITE_FILE = Path("config/site.yaml")
 TARGETS = ("all", "plan", "figures", "export", "download")  # profiles/target.yaml says why they are files, too
 
 _NOTHING = ("", "~", "null", "Null", "NULL")
+_YES = ("true", "yes", "on", "1")
 
 
 def load_config(files: Sequence[str | Path] = (), overrides: Mapping[str, Any] | None = None) -> Config:
     """Later files win. Files that list no `dimers` are overlays on config/config.yaml."""
     paths = [Path(file) for file in files]
     layers = [layer for path in paths for layer in _layers(path, ())]
+    overridden = _normalised(dict(overrides or {}))
     if not any("dimers" in layer for layer in layers):
-        layers = [*_layers(DEFAULT_FILE, ()), *layers]
+        default = reduce(_merged, _layers(DEFAULT_FILE, ()))
+        layers = [_beneath(default, reduce(_merged, [{}, *layers, overridden])), *layers]
     content = {"site": _read(SITE_FILE)} if SITE_FILE.exists() else {}
-    for layer in (*layers, _normalised(dict(overrides or {}))):
+    for layer in (*layers, overridden):
         content = _merged(content, layer)
     # A run is called after the last file, unless that file or an override names it.
     if paths and paths[-1].stem != DEFAULT_FILE.stem and "name" not in {**layers[-1], **(overrides or {})}:
@@ -40,6 +44,33 @@ def load_config(files: Sequence[str | Path] = (), overrides: Mapping[str, Any] |
         in_site = SITE_FILE.exists() and any(problem["loc"][:1] == ("site",) for problem in error.errors())
         places = [*(paths or [DEFAULT_FILE]), *[SITE_FILE] * in_site]
         raise InputError(f"{' or '.join(map(str, places))} needs correcting:{problems}") from None
+
+
+def _beneath(default: dict[str, Any], overlay: dict[str, Any]) -> dict[str, Any]:
+    """The default study, without those of its savings that the overlay rules out and does not ask for itself."""
+
+    def said(layer: dict[str, Any], section: str, key: str, otherwise: str = "") -> str:
+        part = layer.get(section)
+        return str(part.get(key, otherwise) if isinstance(part, dict) else otherwise).strip().lower()
+
+    functional, other_features = (
+        said(default, "dft", "functional", "pbe"),
+        said(overlay, "learning", "features", "pair") != "pair",
+    )
+    ruled_out = {
+        "prior": other_features
+        or said(overlay, "dft", "functional", functional) != functional
+        or said(overlay, "refit", "enabled") in _YES
+        or bool(overlay.get("dispersion")),
+        "two_levels": other_features or said(overlay, "reference", "correction_basis") == "none",
+    }
+    for key in (key for key, out in ruled_out.items() if out and not said(overlay, "learning", key)):
+        if said(default, "learning", key) not in ("", "none", "false"):
+            warn(f"your changes to {DEFAULT_FILE} rule out its learning.{key}, so the study does without.")
+            default = default | {
+                "learning": {name: value for name, value in default["learning"].items() if name != key}
+            }
+    return default
 
 
 def _layers(path: Path, extended_by: tuple[Path, ...]) -> list[dict[str, Any]]:

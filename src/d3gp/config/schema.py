@@ -4,7 +4,7 @@ import re
 import unicodedata
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from d3gp.config.jobs import Jobs, Site
 from d3gp.config.levels import Dft, Reference
@@ -16,6 +16,17 @@ def _folder_name(value: str) -> str:
     value = unicodedata.normalize("NFC", value)  # macOS decomposes the accents of file names
     if not re.fullmatch(r"\w([\w .+-]*\w)?", value):
         raise ValueError("names a folder, so it may hold only letters, digits, spaces and _ . + -")
+    return value
+
+
+def _percent(value: object) -> object:
+    found = re.fullmatch(r"\s*(\d+(?:[.,]\d+)?)\s*%\s*", value) if isinstance(value, str) else None
+    return float(found[1].replace(",", ".")) / 100 if found else value
+
+
+def _share(value: float) -> float:
+    if value >= 1:
+        raise ValueError("is a share of the energy, so it must be below 1; write 0.02 for 2 %")
     return value
 
 
@@ -42,10 +53,12 @@ class Learning(Section):
     initial: Annotated[Count, Field(ge=3)] = 8
     validation: Annotated[int, Field(ge=0)] = 0
     batch_size: Count = 40
+    two_levels: bool = False
 
 
 class Stop(Section):
     threshold: NonNegative = 0.05
+    relative: Annotated[NonNegative, BeforeValidator(_percent), AfterValidator(_share)] = 0.0
     max_rounds: Annotated[int, Field(ge=0)] = 20
     core_hours: Positive | None = None
 
@@ -109,6 +122,8 @@ class Config(Section):
                 raise ValueError(f"dimers: a {entry.kind} set has no reference energies; use labels: compute")
         if self.labels == "dft" and self.reference != Reference():
             raise ValueError("with labels: dft the references come with the dimers; remove the reference section")
+        if self.learning.two_levels:
+            self._require_two_levels()
         if self.refit.enabled and self.dispersion.model != "d3bj":
             raise ValueError("only d3bj damping can be refitted; set refit: {enabled: false}")
         if self.refit.enabled and self.dispersion.damping:
@@ -117,3 +132,17 @@ class Config(Section):
             if level.keywords and level.engine != "orca":
                 raise ValueError(f"{name}.keywords are for ORCA; remove them or use engine: orca")
         return self
+
+    def _require_two_levels(self) -> None:
+        if self.learning.features != "pair":
+            raise ValueError(
+                f"learning.two_levels needs pair features, not {self.learning.features}; remove one of them"
+            )
+        if self.labels == "dft":
+            raise ValueError("with labels: dft no reference is computed; remove learning.two_levels")
+        if self.labels == "replay" and any(entry.kind != "data" for entry in self.dimers):
+            raise ValueError("learning.two_levels can replay only what a study exported (kind: data); remove it")
+        if self.labels == "compute" and not self.reference.correction_basis:
+            raise ValueError(
+                "learning.two_levels needs a composite reference; set reference.correction_basis, or two_levels: false"
+            )

@@ -84,6 +84,11 @@ class Protocol:
     def levels(self) -> list[Level]:
         return list(dict.fromkeys((self.dft, *self.reference.levels)))
 
+    @property
+    def at_mp2(self) -> "Protocol":
+        """Of a label that stops before a composite reference's correction."""
+        return replace(self, reference=replace(self.reference, correction=None))
+
     def single_points(self, dimer: Dimer) -> dict[Level, tuple[SinglePoint, ...]]:
         """For each level: the dimer, monomer A and monomer B."""
         ab, a, b = (_atoms(molecule) for molecule in (dimer.whole, *dimer.monomers))

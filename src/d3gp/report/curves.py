@@ -1,6 +1,5 @@
 """Energy against distance: DFT with dispersion, d3gp with its band, and the labels."""
 
-import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -52,7 +51,7 @@ def _draw_energy(axes: Axes, group: pd.DataFrame, base: str) -> None:
         axes.plot(lowest["distance"], lowest[column], color=colour, label=label)
         axes.plot(others["distance"], others[column], "_", color=colour, markersize=7, alpha=0.7)
     _band(axes, lowest["distance"], lowest["e_int"] - 2 * lowest["sigma"], lowest["e_int"] + 2 * lowest["sigma"])
-    _labels(axes, known, known["e_ref"])
+    _labels(axes, known, 0.0)
     subset, system = group.iloc[0][["subset", "system"]]
     axes.set_title(style.literal(f"{system} ({subset})" if isinstance(subset, str) and subset else system))
     axes.set_ylabel(f"Interaction energy / {style.KCAL}")
@@ -68,7 +67,7 @@ def _draw_correction(axes: Axes, group: pd.DataFrame, base: str) -> None:
     line = reach.groupby("place").agg({"distance": "mean", "correction": "median", "low": "min", "high": "max"})
     axes.plot(line["distance"], line["correction"], color=style.BLUE)
     _band(axes, line["distance"], line["low"], line["high"])
-    _labels(axes, group, group["e_ref"] - group["e_dft"] - group["e_disp"])
+    _labels(axes, group, group["e_dft"] + group["e_disp"])
     axes.set_ylabel(f"Correction to DFT-{base}")
 
 
@@ -78,10 +77,13 @@ def _band(axes: Axes, distance: pd.Series, low: pd.Series, high: pd.Series) -> N
     axes.set_xlabel("Distance between centroids / Å")
 
 
-def _labels(axes: Axes, rows: pd.DataFrame, energies: pd.Series) -> None:
-    trained = (rows["role"] == "training").to_numpy()
-    for chosen, face, label in ((trained, style.BLACK, "label, trained on"), (~trained, "none", "label, never seen")):
-        if (shown := chosen & np.isfinite(energies.to_numpy())).any():
-            size = 3.5 if shown.sum() < 100 else 2.0
+def _labels(axes: Axes, rows: pd.DataFrame, less: pd.Series | float) -> None:
+    trained, full = rows["role"] == "training", rows["e_ref"] - less
+    kinds = [(full[trained], "o", style.BLACK, "label, trained on"), (full[~trained], "o", "none", "label, never seen")]
+    if "e_mp2" in rows:
+        kinds.append(((rows["e_mp2"] - less)[full.isna()], "^", style.GREY, "MP2 only"))
+    for energies, marker, face, label in kinds:
+        if len(shown := energies.dropna()):
+            size = 3.5 if len(shown) < 100 else 2.0
             look = {"color": style.BLACK, "markerfacecolor": face, "markeredgewidth": 0.7, "markersize": size}
-            axes.plot(rows["distance"][shown], energies[shown], "o", label=label, **look)  # type: ignore[arg-type]
+            axes.plot(rows["distance"][shown.index], shown, marker, label=label, **look)  # type: ignore[arg-type]

@@ -5,7 +5,7 @@ from pathlib import Path
 from ase.data import chemical_symbols
 
 from d3gp.common.errors import InputError, located, some
-from d3gp.common.limits import MAX_COMPUTED, MAX_EXACT_TRAINING, MAX_TRAINING, require_at_most
+from d3gp.common.limits import MAX_COMPUTED, MAX_EXACT_TRAINING, MAX_FEW_LABELS, MAX_TRAINING, require_at_most
 from d3gp.config.sets import DataSet
 from d3gp.dispersion.damping import Damping
 from d3gp.formats.dimer_file import DimerFile
@@ -16,7 +16,7 @@ from d3gp.qm.single_point import Level
 from d3gp.study.functional_checks import check_functional
 from d3gp.study.history import draw_roles
 from d3gp.study.labels.levels import protocol_of
-from d3gp.study.labels.reference_data import read_provenance
+from d3gp.study.labels.reference_data import read_provenance, replayed_mp2
 from d3gp.study.study import Study
 
 _KRYPTON = 36
@@ -64,10 +64,14 @@ def check_study(study: Study, pool: DimerFile, complete: bool = True) -> None:
                     functional, basis = monomer.relax.split("/")
                     require_read_as_meant(functional)
                     check_level(Level("pyscf", functional, basis), elements)
+    if config.stop.relative:
+        with located("stop.relative"):
+            require_at_most(len(pool), MAX_COMPUTED, "dimers for GFN2-xTB to rate", "Remove it, or split the pool.")
     if complete:
         roles = draw_roles(config, pool)
         most = min(len(roles.training) + config.stop.max_rounds * config.learning.batch_size, len(pool))
         limit = MAX_TRAINING if config.learning.features == "pair" else MAX_EXACT_TRAINING
+        limit = MAX_FEW_LABELS if config.learning.two_levels else limit
         require_at_most(most, limit, "training dimers", "Lower stop.max_rounds or learning.batch_size.")
         subsets = sorted(set(pool.subsets))
         for role in ("train", "near", "far"):
@@ -82,7 +86,10 @@ def require_computable(size: int, purpose: str) -> None:
 
 
 def _check_replay(study: Study, pool: DimerFile) -> None:
-    if any(pool.lacking.values()):
+    two_levels = study.config.learning.two_levels
+    if two_levels:
+        replayed_mp2(study)  # which names the data that have none
+    elif any(pool.lacking.values()):
         unknown = [dimer.id for dimer in pool if not dimer.labelled]
         raise InputError(f"labels: replay needs e_dft and e_ref of every dimer, and {some(unknown)} lack one.")
     for entry in study.config.dimers:
@@ -90,7 +97,7 @@ def _check_replay(study: Study, pool: DimerFile) -> None:
         if functional not in (None, study.config.dft.functional):
             raise InputError(f"dft.functional: the data to replay were computed with {functional}. Name that one.")
     if pool:
-        check_units(pool)
+        check_units([dimer for dimer in pool if dimer.labelled] if two_levels else pool)
 
 
 def _check_fit(name: str, functional: str) -> None:

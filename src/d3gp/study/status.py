@@ -37,6 +37,12 @@ class CoreHours:
 
 
 @dataclass(frozen=True)
+class LabelCounts:
+    full: int  # with those for validation
+    mp2_only: int
+
+
+@dataclass(frozen=True)
 class Failed:
     dimers: list[str]
     level: str
@@ -59,6 +65,8 @@ class Status:
     threshold: float
     failures: list[Failed]
     other_studies: list[str]
+    labels: LabelCounts
+    relative: float  # above zero, `max_sigma` is scaled by the threshold over its dimer's tolerance
 
     def to_json(self) -> str:
         return json.dumps(asdict(self), indent=1, ensure_ascii=False) + "\n"
@@ -67,13 +75,16 @@ class Status:
         points, hours = self.single_points, self.core_hours
         reason = self.reason or ("the same snakemake command continues it" if self.state == "stopped" else None)
         sigma = "no model yet" if self.max_sigma is None else f"{self.max_sigma:.4g} kcal/mol"
+        scaled = ", scaled for repulsive dimers" * bool(self.relative and self.max_sigma)
         rows = {
             "study": f"{self.name}, {self.state.replace('_', ' ')}" + (f": {reason}" if reason else ""),
             "round": f"{self.round} of at most {self.max_rounds}",
+            "labels": f"{self.labels.full:,} full"
+            + f", {self.labels.mp2_only:,} at MP2 only" * bool(self.labels.mp2_only),
             "single points": ", ".join(f"{count:,} {kind}" for kind, count in asdict(points).items()),
             "core-hours": f"{_hours(hours.used)} used of {_hours(hours.forecast)} forecast "
             f"({_hours(hours.worst_case)} in the worst case)",
-            "largest sigma": f"{sigma}; the threshold is {self.threshold:g}",
+            "largest sigma": f"{sigma}{scaled}; the threshold is {self.threshold:g}",
         }
         lines = [f"{label:15}{text}" for label, text in rows.items()]
         for failed in self.failures[:_FAILURES_SHOWN]:
@@ -95,7 +106,9 @@ def status(name: str | None = None) -> Status:
     study, others = _find(name)
     pool = DimerFile.open(study.pool_file) if study.pool_file.exists() else DimerFile.of([])
     history = History.load(study.history_file) if pool and study.history_file.exists() else None
-    labels = look_up(study, pool.among(history.requested if history else ()))
+    labels = look_up(
+        study, pool.among(history.requested if history else ()), mp2_only=history.mp2_only if history else ()
+    )
     done = {record.point.key: record for record in labels.distinct_records}
     open_keys = {point.key for points in labels.waiting.values() for point in points}
 
@@ -132,6 +145,8 @@ def status(name: str | None = None) -> Status:
         threshold=study.config.stop.threshold,
         failures=[Failed(n.dimers, n.level, n.cause, n.attempts, n.final, n.log) for n in notes.values()],
         other_studies=others,
+        labels=LabelCounts(len(labels.labelled), len(labels.at_mp2)),
+        relative=study.config.stop.relative,
     )
 
 

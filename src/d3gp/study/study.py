@@ -13,11 +13,13 @@ from d3gp import __version__
 from d3gp.common.errors import InputError, plain_messages
 from d3gp.common.files import digest, opened
 from d3gp.common.installation import workflow_folder
-from d3gp.config.schema import Config
+from d3gp.config.schema import Config, Learning
 from d3gp.config.sets import DataSet, FileSet, PairsSet
 from d3gp.formats.readers.beside import files_beside
 from d3gp.jobs.ticket import Faults
 from d3gp.qm.store import Store
+
+MP2_FOLDER = "mp2"  # within reference data of two levels
 
 # Changing any of these starts the selection afresh. All other keys continue it.
 _DEFINING_KEYS = {
@@ -30,7 +32,7 @@ _DEFINING_KEYS = {
     "reference": True,
     "dispersion": True,
     "refit": True,
-    "learning": {"prior", "features", "kernel", "noise", "hist_edges", "eig_spectrum", "initial", "validation"},
+    "learning": set(Learning.model_fields) - {"batch_size"},
 }
 
 
@@ -70,6 +72,10 @@ class Study:
         return self.work / "prior.npz"
 
     @property
+    def rough_energies(self) -> Path:
+        return self.work / "rough_energies.npz"
+
+    @property
     def features_folder(self) -> Path:
         return self.work / "features"
 
@@ -103,6 +109,8 @@ class Study:
         for entry in self.config.dimers:
             names += [entry.path] if isinstance(entry, FileSet | PairsSet | DataSet) else []
             names += [entry.energies] if isinstance(entry, FileSet) else []
+            if isinstance(entry, DataSet) and Path(entry.path, MP2_FOLDER).exists():
+                names.append(str(Path(entry.path, MP2_FOLDER)))
         if (prior := self.config.learning.prior) and Path(prior).is_file():
             names.append(prior)
         if self.replays and any(

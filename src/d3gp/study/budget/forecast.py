@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import islice, takewhile
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -13,6 +13,7 @@ from d3gp.jobs.parallelism import Parallelism
 from d3gp.study.budget.price_list import COLUMNS, Part, PriceList, evenly
 from d3gp.study.history import History
 from d3gp.study.labels.levels import protocol_of
+from d3gp.study.labels.lookup import look_up
 from d3gp.study.study import Study
 
 _FORECAST_PICKS, _FORECAST_DIMERS = 2000, 20_000
@@ -40,6 +41,11 @@ class Budget:
             return "\n".join(self.notes)
         numbers = {name: shown[name].map(_rounded) for name in shown if name not in ("part", "level", "calibrated")}
         return "\n".join([_TITLE, shown.assign(**numbers).to_string(index=False), *self.notes])
+
+
+class Forecast(NamedTuple):
+    picks: dict[str, bool]  # by id, whether it stops at MP2
+    whole: bool  # or more would follow
 
 
 def _rounded(number: float) -> str:
@@ -73,10 +79,12 @@ def budget(study: Study, pool: DimerFile, absent: Sequence[str], parallelism: Pa
     history = History.resume(study.history_file, config, pool)
     requested = set(history.requested)
     rest = [id for id in pool.ids if id not in requested]
-    rounds_left = min(max(config.stop.max_rounds - len(history.batches), 0), math.ceil(len(rest) / size))
+    mp2_only = history.mp2_only
+    most_picks = len(rest) * (1 + config.learning.two_levels) + len(mp2_only)
+    rounds_left = min(max(config.stop.max_rounds - len(history.batches), 0), math.ceil(most_picks / size))
     sample = evenly(rest, max(_PRICED_DIMERS, rounds_left * size))
     forecast = _forecast(study, pool, history, evenly(rest, _FORECAST_DIMERS))
-    priced = dict.fromkeys([*history.requested, *sample, *(forecast or [])])
+    priced = dict.fromkeys([*history.requested, *sample, *(forecast.picks if forecast else ())])
     prices = PriceList(study, pool.named(priced), parallelism)
 
     def in_rounds(ids: list[str]) -> list[list[str]]:
@@ -85,45 +93,66 @@ def budget(study: Study, pool: DimerFile, absent: Sequence[str], parallelism: Pa
     fixed = history.roles.training + history.roles.validation
     begun = [fixed, *([pick.id for pick in batch] for batch in history.batches)]
     per_sampled = 1 / max(len(sample), 1)
+    each_round = Part("each round", dict.fromkeys(sample, min(size * per_sampled, 1.0)), [evenly(sample, size)])
+    at_mp2 = replace(each_round, name="a round at MP2", mp2_only=set(sample))
+    dearest = prices.dearest_first(sample + sorted(mp2_only))[: rounds_left * size]
     parts = [
-        Part.of("fixed part", [fixed]),
-        Part("each round", dict.fromkeys(sample, min(size * per_sampled, 1.0)), [evenly(sample, size)]),
-        Part.of("worst case", begun + in_rounds(prices.dearest_first(sample)[: rounds_left * size])),
+        Part.of("fixed part", [fixed], set(history.roles.mp2_only)),
+        each_round,
+        *([at_mp2] if config.learning.two_levels else []),
+        Part.of("worst case", begun + in_rounds(dearest), mp2_only - set(dearest)),
         Part.at_once("whole pool", dict.fromkeys(requested, 1.0) | dict.fromkeys(sample, len(rest) * per_sampled)),
     ]
     notes = [
         f"Wall time is for {parallelism}, without queueing. The worst case is the fixed part, "
         f"{len(history.batches)} rounds begun, and {rounds_left} more of the dearest dimers."
     ]
+    if config.learning.two_levels:
+        notes.append(
+            f"Of the fixed part's {len(fixed)} labels, {len(history.roles.mp2_only)} stop at MP2. "
+            "A round costs between `a round at MP2` and `each round`; the worst case has only full labels."
+        )
     if len(sample) < len(rest):
         notes.append(f"Of the {len(rest):,} dimers that are not selected yet, {len(sample):,} were priced for all.")
     if forecast is not None:
-        parts.append(Part.of("to the threshold", begun + in_rounds(forecast)))
-        bound = "at least " * (len(forecast) == _FORECAST_PICKS or len(rest) > _FORECAST_DIMERS)
+        picks, stopping = list(forecast.picks), {id for id, stops in forecast.picks.items() if stops}
+        parts.append(Part.of("to the threshold", begun + in_rounds(picks), (mp2_only - set(picks)) | stopping))
+        bound = "at least " * (not forecast.whole or len(rest) > _FORECAST_DIMERS)
+        kinds = f", {len(picks) - len(stopping)} of them with coupled cluster" * config.learning.two_levels
         notes.append(
-            f"Forecast: {bound}{len(in_rounds(forecast))} more rounds ({len(forecast)} dimers) "
-            f"bring every sigma below {config.stop.threshold:g}, if the hyperparameters stay as they are."
+            f"Forecast: {bound}{len(in_rounds(picks))} more rounds ({len(picks)} dimers{kinds}) bring every "
+            f"{'scaled ' * bool(config.stop.relative)}sigma below {config.stop.threshold:g}, "
+            "if the hyperparameters stay as they are."
         )
     table = prices.table(parts)
     return Budget(table, notes + prices.cautions() + _cap(study, table))
 
 
-def _forecast(study: Study, pool: DimerFile, history: History, candidates: list[str]) -> list[str] | None:
-    """Those of `candidates` that BVS would still select, by the latest model."""
+def _forecast(study: Study, pool: DimerFile, history: History, candidates: list[str]) -> Forecast | None:
+    """What the latest model would still select, of `candidates` and of the dimers that stop at MP2."""
     if not study.latest_model.exists():
         return None
-    from d3gp.model.model import Model  # a new study starts without loading it
+    from d3gp.model.model import Model  # a new study starts without loading these
+    from d3gp.study.rounds.selection import Selection
 
     try:
         model = Model.load(study.latest_model)
     except InputError:  # the next round fits it anew from the labels
         return None
+    if not candidates and not history.mp2_only:
+        return Forecast({}, True)
     # A batch that is under way is picked again here, so that its effect on sigma counts.
-    begun = [pick.id for round in history.rounds[-1:] for pick in round.batch]
-    ids = begun + candidates
-    picks = model.picks(model.featurizer.describe(pool.named(ids))) if candidates else ()
-    above = takewhile(lambda pick: pick[1] >= study.config.stop.threshold, picks)
-    return list(islice((ids[row] for row, _ in above if row >= len(begun)), _FORECAST_PICKS))
+    before = replace(history, rounds=history.rounds[:-1])
+    begun = {pick.id: pick.mp2_only for round in history.rounds[-1:] for pick in round.batch}
+    labels = look_up(study, pool.named(before.mp2_only), mp2_only=before.mp2_only)
+    selection = Selection(study, pool, model, before, labels, [*begun, *candidates])
+    found: dict[str, bool] = {}
+    for row, mp2_only, sigma in selection.choices(study.config.learning.batch_size):
+        if sigma < study.config.stop.threshold or len(found) == _FORECAST_PICKS:
+            return Forecast(found, len(found) < _FORECAST_PICKS)
+        if (id := pool.ids[row]) not in begun or (begun[id] and not mp2_only):
+            found[id] = mp2_only
+    return Forecast(found, set(candidates) <= found.keys())
 
 
 def _cap(study: Study, table: pd.DataFrame) -> list[str]:

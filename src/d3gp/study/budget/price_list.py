@@ -1,7 +1,7 @@
 """The single points of some dimers with their prices, summed into the rows of a budget."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain
 from typing import TypeVar
 
@@ -44,10 +44,11 @@ class Part:
     shares: dict[str, float]  # how many dimers each of these stands for
     batches: list[list[str]]  # as they would be submitted, one after the other
     scale: float = 1.0  # how many dimers each one in `batches` stands for
+    mp2_only: set[str] = field(default_factory=set)
 
     @classmethod
-    def of(cls, name: str, batches: list[list[str]]) -> "Part":
-        return cls(name, {id: 1.0 for batch in batches for id in batch}, batches)
+    def of(cls, name: str, batches: list[list[str]], mp2_only: set[str]) -> "Part":
+        return cls(name, {id: 1.0 for batch in batches for id in batch}, batches, mp2_only=mp2_only)
 
     @classmethod
     def at_once(cls, name: str, shares: dict[str, float]) -> "Part":
@@ -68,6 +69,7 @@ class PriceList:
         begun = [dimer for dimer in dimers if _is_begun(dimer, pricing, stored)] if stored else []
         verdicts = chain.from_iterable(look_up(study, begun).wrong.values())
         stored -= {record.point.key for verdict in verdicts for record in verdict.records}  # the run repeats these
+        self._first_levels = [str(level) for level in pricing.protocol.at_mp2.levels]
         for dimer in dimers:
             for level, trio in pricing.protocol.single_points(dimer).items():
                 for point in trio if only in (None, level) else ():
@@ -95,6 +97,7 @@ class PriceList:
 
     def _rows(self, part: Part) -> list[tuple]:
         points = self.points.assign(share=self.points["id"].map(part.shares).astype(float)).dropna(subset="share")
+        points = points[points["level"].isin(self._first_levels) | ~points["id"].isin(part.mp2_only)]
         methods = points.groupby(points["level"].str.replace(r"/.*", "", regex=True), sort=False)
         subtotals = [(f"all {method}", group) for method, group in methods if group["level"].nunique() > 1]
         rows = []

@@ -1,6 +1,6 @@
 """Take wrong results out of the store: an old one is computed again, and a new one sets its dimer aside."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 
 from d3gp.common.errors import some, warn
 from d3gp.jobs.ticket import Failure
@@ -12,9 +12,9 @@ from d3gp.study.run import Run
 from d3gp.study.study import Study
 
 
-def mended(study: Study, dimers: Sequence[Dimer], dft_only: bool = False) -> Labels:
+def mended(study: Study, dimers: Sequence[Dimer], dft_only: bool = False, mp2_only: Container[str] = ()) -> Labels:
     """As `look_up`, for the steps that order single points or use them for good."""
-    labels = look_up(study, dimers, dft_only)
+    labels = look_up(study, dimers, dft_only, mp2_only)
     if not labels.wrong:
         return labels
     verdicts = [(id, verdict) for id, found in labels.wrong.items() for verdict in found]
@@ -37,7 +37,7 @@ def mended(study: Study, dimers: Sequence[Dimer], dft_only: bool = False) -> Lab
             f"the store held wrong or doubtful results for {some(again)}, which are computed again. "
             f"For {id}, {cause}. The old ones are kept in {study.store.retired_path('').parent}."
         )
-    return look_up(study, dimers, dft_only)
+    return look_up(study, dimers, dft_only, mp2_only)
 
 
 def _is_new(study: Study, verdict: Verdict) -> bool:

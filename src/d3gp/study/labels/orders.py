@@ -9,7 +9,7 @@ from d3gp.jobs.packing import overrides_for, packs_for
 from d3gp.jobs.ticket import Order, Ticket
 from d3gp.molecules.dimer import Dimer
 from d3gp.qm.cost import CostModel, Estimate
-from d3gp.qm.protocol import sharing_order
+from d3gp.qm.protocol import Protocol, sharing_order
 from d3gp.qm.single_point import Level, SinglePoint
 from d3gp.study.labels.levels import protocol_of
 from d3gp.study.labels.lookup import Labels
@@ -22,8 +22,8 @@ _MEMORY_MARGIN, _SPARE_MB = 1.6, 400  # the spare part also holds the Snakemake 
 class Pricing:
     """The cost model, with the config's overrides."""
 
-    def __init__(self, study: Study) -> None:
-        self.study, self.jobs, self.protocol = study, study.config.jobs, protocol_of(study.config)
+    def __init__(self, study: Study, protocol: Protocol | None = None) -> None:
+        self.study, self.jobs, self.protocol = study, study.config.jobs, protocol or protocol_of(study.config)
 
     @cached_property
     def _model(self) -> CostModel:
@@ -32,8 +32,9 @@ class Pricing:
     def estimate(self, point: SinglePoint) -> Estimate:
         return self._model.estimate(point, self.jobs.max_threads, overrides_for(point.level, self.jobs).threads)
 
-    def core_hours(self, dimer: Dimer) -> float:
-        points = (point for trio in self.protocol.single_points(dimer).values() for point in trio)
+    def core_hours(self, dimer: Dimer, mp2_only: bool = False) -> float:
+        protocol = self.protocol.at_mp2 if mp2_only else self.protocol
+        points = (point for trio in protocol.single_points(dimer).values() for point in trio)
         return sum(self.estimate(point).core_seconds for point in points) / SECONDS_PER_HOUR
 
     def order(self, point: SinglePoint, dimer_id: str) -> Order:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from d3gp.common.errors import located, say
+from d3gp.common.errors import located, say, warn
 from d3gp.common.limits import MAX_POOL, require_at_most
 from d3gp.config import sets
 from d3gp.datasets.public_sets import PublicSet, chosen_mirror, official_name
@@ -14,7 +14,7 @@ from d3gp.formats.read import read_into
 from d3gp.molecules import set_checks
 from d3gp.molecules.dimer import Dimer
 from d3gp.monomers.sampling import Sampler
-from d3gp.study.labels.reference_data import read_reference_data
+from d3gp.study.labels.reference_data import read_at_any_level
 from d3gp.study.pool.kept_geometries import note_origin, source_of
 from d3gp.study.pool.monomers import geometries_of
 from d3gp.study.pool.structures import pair_dimers
@@ -70,7 +70,7 @@ def _gathered(study: Study, draft: bool) -> tuple[DimerFile, list[str]]:
             elif isinstance(entry, sets.PairsSet):
                 dimers = _filed(pair_dimers(entry))
             elif isinstance(entry, sets.DataSet):
-                dimers = _filed(read_reference_data(Path(entry.path)).dimers)
+                dimers = _filed(_exported(study, Path(entry.path)))
             else:
                 dimers = _sampled(study, entry, keep=not draft)
         parts.append(dimers)
@@ -98,6 +98,15 @@ def _from_file(entry: sets.FileSet) -> DimerFile:
         return _filed(replace(dimer, subset=entry.name or dimer.subset or path.stem) for dimer in dimers)
 
     return read_into(named, path, entry.energies, entry.unit)
+
+
+def _exported(study: Study, folder: Path) -> list[Dimer]:
+    dimers = read_at_any_level(folder)
+    usable = dimers if study.config.learning.two_levels else _with_references(study, dimers)
+    if left_out := len(dimers) - len(usable):
+        remedy = " With learning.two_levels, a replay uses them too." * study.replays
+        warn(f"{left_out} dimers of {folder} stop at MP2, and are left out.{remedy}")
+    return usable
 
 
 def _public(study: Study, public: PublicSet, draft: bool) -> list[Dimer]:

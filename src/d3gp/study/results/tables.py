@@ -17,6 +17,7 @@ from d3gp.molecules.dimer import Dimer
 from d3gp.study import provenance
 from d3gp.study.rounds.prior import prior_of
 from d3gp.study.rounds.step import STOP_REASONS, Step
+from d3gp.study.rounds.tolerance import tolerances
 from d3gp.study.study import Study
 
 
@@ -28,22 +29,28 @@ def rounds_table(state: Step, stop: str) -> pd.DataFrame:
 def predictions_table(state: Step, model: Model) -> pd.DataFrame:
     """Every dimer of the pool. `e_int` is there wherever the DFT energy is known."""
     study, pool, history = state.study, state.pool, state.history
+    labelled = state.labels.at_mp2 | state.labels.labelled
 
     def predicted(dimers: list[Dimer]) -> pd.DataFrame:
-        known = [state.labels.labelled.get(dimer.id) or _as_given(study, dimer) for dimer in dimers]
+        known = [labelled.get(dimer.id) or _as_given(study, dimer) for dimer in dimers]
         described = model.featurizer.describe(known)
         return model.predict_described(described).assign(e_dft=described.e_dft, e_ref=described.e_ref)
 
     roles = dict.fromkeys(history.training, "training") | dict.fromkeys(history.roles.validation, "validation")
     roles |= dict.fromkeys(state.labels.set_aside, "set_aside")
-    picked_in = dict.fromkeys(history.roles.training, 0)
-    picked_in |= {pick.id: number for number, batch in enumerate(history.batches, 1) for pick in batch}
+    picked_in = {pick.id: number for number, batch in [*enumerate(history.batches, 1)][::-1] for pick in batch}
+    picked_in |= dict.fromkeys(history.roles.training, 0)
     blocks = (pool[rows] for rows in in_blocks("predictions", len(pool), DESCRIBED_AT_ONCE))
-    return pd.concat(map(predicted, blocks), ignore_index=True).assign(
+    table = pd.concat(map(predicted, blocks), ignore_index=True).assign(
         subset=pool.subsets,
         role=[roles.get(id, "pool") for id in pool.ids],
         round=pd.array([picked_in.get(id) for id in pool.ids], dtype="Int64"),
     )
+    if study.config.learning.two_levels:
+        table["e_mp2"] = table["id"].map(state.labels.e_mp2).astype(float)
+    if study.config.stop.relative:
+        table["tolerance"] = tolerances(study, pool, state.labels.best_energies)
+    return table
 
 
 def _as_given(study: Study, dimer: Dimer) -> Dimer:
@@ -76,6 +83,7 @@ def summary(state: Step, model: Model, predictions: pd.DataFrame, stop: str) -> 
         "stop": stop,
         "stop_reason": STOP_REASONS[stop],
         "threshold": study.config.stop.threshold,
+        "relative": study.config.stop.relative,
         "pool": len(predictions),
         "features": model.features,
         "dft": provenance.dft_name(study),
@@ -104,7 +112,7 @@ def _errors(rows: pd.DataFrame) -> dict[str, Any]:
 
 def announce(state: Step, stop: str) -> None:
     say(f"stopped because {STOP_REASONS[stop]}")
-    warn_of_moved_charge(list(state.labels.labelled.values()))
+    warn_of_moved_charge(state.labels.at_any_level(state.history.requested))
     for id, failure in state.labels.set_aside.items():
         warn(f"{id} was set aside: {failure.level}: {failure.cause} (log: {failure.log})")
     if state.labels.set_aside:

@@ -1,6 +1,6 @@
 """What is fixed before the first round: the first labels, the damping, and the kind of features."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,11 +16,12 @@ from d3gp.jobs.ticket import Ticket
 from d3gp.model.model import Model
 from d3gp.molecules.dimer import Dimer
 from d3gp.study.checks import fixed_damping, require_computable
-from d3gp.study.history import History, Roles
+from d3gp.study.history import History, Roles, with_levels
 from d3gp.study.labels.lookup import require_progress
 from d3gp.study.labels.mending import mended
 from d3gp.study.labels.orders import Pricing
 from d3gp.study.rounds.prior import keep_prior, prior_of
+from d3gp.study.rounds.tolerance import least_tolerance, tolerances
 from d3gp.study.study import Study
 
 _FORMAT = 2
@@ -29,15 +30,17 @@ _FORMAT = 2
 def first_ticket(study: Study, pool: DimerFile) -> Ticket:
     history = History.resume(study.history_file, study.config, pool)
     if (prior := keep_prior(study)) and not study.history_file.exists():
-        history = History(_chosen_by(prior, history.roles, pool))
+        history = History(_chosen_by(study, prior, history.roles, pool))
     history.save(study.history_file)
-    return ticket_for(study, pool.among(history.roles.training + history.roles.validation))
+    roles = history.roles
+    return ticket_for(study, pool.among(roles.training + roles.validation), set(roles.mp2_only))
 
 
-def _chosen_by(prior: Model, roles: Roles, pool: DimerFile) -> Roles:
+def _chosen_by(study: Study, prior: Model, roles: Roles, pool: DimerFile) -> Roles:
     """A prior already knows where it is unsure, so even the first labels need not be random."""
-    batch = prior.batch(pool, len(roles.training), pool.mask(roles.validation))
-    return replace(roles, training=[pool.ids[row] for row, _ in batch])
+    scales = least_tolerance(study) / tolerances(study, pool, {})
+    batch = prior.batch(pool, len(roles.training), pool.mask(roles.validation), scales)
+    return with_levels(study.config, pool, replace(roles, training=[pool.ids[row] for row, _ in batch]))
 
 
 def ticket_for_all(study: Study, pool: DimerFile) -> Ticket:
@@ -45,10 +48,11 @@ def ticket_for_all(study: Study, pool: DimerFile) -> Ticket:
     return ticket_for(study, pool)
 
 
-def ticket_for(study: Study, dimers: Sequence[Dimer]) -> Ticket:
-    ticket = Pricing(study).ticket(mended(study, dimers))
+def ticket_for(study: Study, dimers: Sequence[Dimer], mp2_only: Collection[str] = ()) -> Ticket:
+    ticket = Pricing(study).ticket(mended(study, dimers, mp2_only=mp2_only))
     if ticket.orders:
-        say(f"labelling {len(dimers)} dimers: {len(ticket.orders)} single points to run")
+        kinds = f", {len(mp2_only)} of them at MP2 only" * bool(mp2_only)
+        say(f"labelling {len(dimers)} dimers{kinds}: {len(ticket.orders)} single points to run")
     return ticket
 
 

@@ -1,7 +1,8 @@
 """One step of the active-learning loop: fit, judge the last batch, then stop or select the next."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -14,13 +15,18 @@ from d3gp.jobs.ticket import Ticket
 from d3gp.learning import metrics
 from d3gp.model.label_checks import check_units
 from d3gp.model.model import Model
-from d3gp.study.history import History, Pick, Round
+from d3gp.molecules.dimer import Dimer
+from d3gp.study.history import History, Round
 from d3gp.study.labels.lookup import Labels, require_progress
 from d3gp.study.labels.mending import mended
 from d3gp.study.labels.orders import Pricing
+from d3gp.study.labels.two_levels import can_be_full
 from d3gp.study.provenance import origin_of
 from d3gp.study.rounds.preparation import load_featurizer
 from d3gp.study.rounds.prior import prior_of
+from d3gp.study.rounds.selection import Choice, Selection
+from d3gp.study.rounds.tolerance import sigma_name
+from d3gp.study.rounds.trials import Trials
 from d3gp.study.study import Study
 
 STOP_REASONS = {
@@ -49,7 +55,7 @@ class Step:
         return load_featurizer(self.study, self.pool, self._features_folder)
 
     def _look_up(self) -> Labels:
-        return mended(self.study, self.pool.named(self.history.requested))
+        return mended(self.study, self.pool.named(self.history.requested), mp2_only=self.history.mp2_only)
 
     def labelled(self, ids: Sequence[str]) -> Described:
         return self._featurizer.describe(self.labels.among(ids))
@@ -58,53 +64,50 @@ class Step:
         if self.labels.waiting:  # an interrupted batch, or failures that get another try
             return self.pricing.ticket(self.labels)
         model = self._fit()
-        picks = model.batch(self.pool, self.study.config.learning.batch_size, self.pool.mask(self.history.requested))
-        done = len(self.history.batches)
-        measures = self._measures(model, done, picks[0][1] if picks else None)
+        selection = Selection(self.study, self.pool, model, self.history, self.labels)
+        choices = selection.choices(self.study.config.learning.batch_size)
+        first, done = next(choices, None), len(self.history.batches)
+        measures = self._measures(model, done, first.sigma if first else None)
         stop = self._stop_reason(measures)
-        batch = [] if stop else self._batch(model, picks, measures["max_sigma"])
+        chosen = self._batch(chain([first], choices), measures) if first and not stop else {}
+        batch = Trials(model, self.labels).expected(chosen) if chosen else []
         stop = stop or (None if batch else "core_hours")
         self.history.rounds[done:] = [Round(measures, batch)]
         model.save(self.study.latest_model)
         self.history.save(self.study.history_file)
-        say(_progress(measures) + (f"; stopping: {STOP_REASONS[stop]}" if stop else f"; selected {len(batch)}"))
+        outcome = f"stopping: {STOP_REASONS[stop]}" if stop else f"selected {len(batch)}"
+        say(f"{_progress(self.study, measures)}; {outcome}{_at_mp2(sum(pick.mp2_only for pick in batch))}")
         return self.pricing.ticket(self.labels if stop else self._look_up(), stop)
 
     def _fit(self) -> Model:
         require_progress(self.study, self.labels, self.history.training, needed=3)
+        require_progress(self.study, self.labels, [*set(self.history.training) - self.history.mp2_only], needed=1)
         for batch in self.history.batches[-1:]:
             if len(batch) >= _SUSPICIOUS_BATCH:
                 require_progress(self.study, self.labels, [pick.id for pick in batch], needed=1)
         if self.study.config.labels == "dft" and not self.history.batches:  # a replay's pool was checked whole
             check_units(self.labels.among(self.history.training))
-        config, training = self.study.config, self.labelled(self.history.training)
-        origin, prior = origin_of(self.study), prior_of(self.study)
-        return Model.fit(self._featurizer, training, origin, prior, config.learning.kernel, config.learning.noise)
+        learning, dimers = self.study.config.learning, self.labels.at_any_level(self.history.training)
+        e_mp2 = np.array([self.labels.e_mp2[dimer.id] for dimer in dimers]) if learning.two_levels else None
+        given = self._featurizer, self._featurizer.describe(dimers), origin_of(self.study), prior_of(self.study)
+        return Model.fit(*given, learning.kernel, learning.noise, e_mp2=e_mp2, sparse=self.history.sparse)
 
     def _measures(self, model: Model, done: int, max_sigma: float | None) -> dict[str, Any]:
         """One row of rounds.csv."""
-        return {
+        trials, batches = Trials(model, self.labels), self.history.batches
+        measures = {
             "round": done,
-            "trained": len(self.labels.among(self.history.training)),
+            "trained": len(self.labels.at_any_level(self.history.training)),
             "set_aside": len(self.labels.set_aside),
             "max_sigma": max_sigma,
-            **self._batch_measures(model),
+            **trials.of_last_batch(batches),
             **self._validation_measures(model),
             "core_hours": self.labels.core_hours,
         }
-
-    def _batch_measures(self, model: Model) -> dict[str, Any]:
-        picks = [p for batch in self.history.batches[-1:] for p in batch if p.id in self.labels.labelled]
-        if not picks:
-            return {"batch_size": 0, "batch_mae": None, "batch_within_2_sigma": None, "batch_agrees": None}
-        errors = self.labelled([pick.id for pick in picks]).residual - [pick.correction for pick in picks]
-        sigma = np.sqrt(np.square([pick.sigma for pick in picks]) + model.correction.noise)
-        return {
-            "batch_size": len(picks),
-            "batch_mae": float(np.abs(errors).mean()),
-            "batch_within_2_sigma": metrics.coverage(errors, 2 * sigma),
-            "batch_agrees": metrics.errors_agree(errors, sigma),
-        }
+        if self.study.config.learning.two_levels:
+            measures["mp2_only"] = len(self.labels.at_mp2.keys() & set(self.history.training))
+            measures["full_labels_agree"] = trials.full_labels_agree(batches)
+        return measures
 
     def _validation_measures(self, model: Model) -> dict[str, float | None]:
         names = (
@@ -124,37 +127,57 @@ class Step:
         stop = self.study.config.stop
         if measures["max_sigma"] is None:
             return "pool_empty"
-        if measures["max_sigma"] < stop.threshold and measures["batch_agrees"]:
+        if (
+            measures["max_sigma"] < stop.threshold
+            and measures["batch_agrees"]
+            and measures.get("full_labels_agree", True)
+        ):
             return "converged"
         return "round_limit" if measures["round"] >= stop.max_rounds else None
 
-    def _batch(self, model: Model, picks: Iterable[tuple[int, float]], max_sigma: float) -> list[Pick]:
+    def _batch(self, choices: Iterator[Choice], measures: dict[str, Any]) -> dict[Dimer, bool]:
+        """The dimers of the next batch, and whether each stops at MP2."""
         config = self.study.config
         # Where sigma is already below the threshold but not yet trusted, a whole batch tests it.
-        enough = config.stop.threshold if max_sigma >= config.stop.threshold else 0.0
-        rows: list[int] = []
-        spent = self.labels.core_hours
-        for row, sigma in picks:
-            if sigma < enough and len(rows) >= _SMALLEST_BATCH:
+        enough = config.stop.threshold if measures["max_sigma"] >= config.stop.threshold else 0.0
+        batch: dict[int, bool] = {}
+        left = 0.0
+        for row, mp2_only, left in choices:
+            if len(batch) == config.learning.batch_size or (left < enough and len(batch) >= _SMALLEST_BATCH):
                 break
-            if config.stop.core_hours is not None and not self.study.replays:
-                spent += self.pricing.core_hours(self.pool[row])
-                if spent > config.stop.core_hours:
-                    break
-            rows.append(row)
-        if not rows:
-            return []
-        expected = model.predict_block([self.pool[row].without_energies for row in rows])
-        return [Pick(*values) for values in expected[["id", "correction", "sigma"]].itertuples(index=False)]
+            batch[row] = mp2_only
+        # The study cannot end before a full label has tested sigma.
+        if left < config.stop.threshold and not measures.get("full_labels_agree", True) and all(batch.values()):
+            batch |= dict.fromkeys([row for row in batch if can_be_full(self.study, self.pool[row])][:1], False)
+        return self._within_cap({self.pool[row]: mp2_only for row, mp2_only in batch.items()})
+
+    def _within_cap(self, batch: dict[Dimer, bool]) -> dict[Dimer, bool]:
+        cap = self.study.config.stop.core_hours
+        if cap is None or self.study.replays:
+            return batch
+        spent, kept = self.labels.core_hours, {}
+        for dimer, mp2_only in batch.items():
+            paid = self.pricing.core_hours(dimer, mp2_only=True) if dimer.id in self.labels.at_mp2 else 0.0
+            spent += self.pricing.core_hours(dimer, mp2_only) - paid
+            if spent > cap:
+                break
+            kept[dimer] = mp2_only
+        return kept
 
 
-def _progress(measures: dict[str, Any]) -> str:
-    parts = [f"round {measures['round']}: {measures['trained']} trained"]
+def _at_mp2(count: int) -> str:
+    return f" ({count} at MP2 only)" * bool(count)
+
+
+def _progress(study: Study, measures: dict[str, Any]) -> str:
+    parts = [f"round {measures['round']}: {measures['trained']} trained{_at_mp2(measures.get('mp2_only', 0))}"]
     if measures["max_sigma"] is not None:
-        parts.append(f"largest sigma {measures['max_sigma']:.4f}")
+        parts.append(f"{sigma_name(study.config.stop.relative)} {measures['max_sigma']:.4f}")
     if measures["batch_size"]:
         verdict = "agrees" if measures["batch_agrees"] else "disagrees"
         parts.append(f"batch MAE {measures['batch_mae']:.4f} ({verdict} with sigma)")
+    if measures.get("full_labels_agree") is False:
+        parts.append("the latest full labels disagree with sigma")
     if measures["validation_mae"] is not None:
         parts.append(
             f"validation MAE {measures['validation_mae']:.4f} ({measures['validation_mae_without_gp']:.4f} without GP)"
