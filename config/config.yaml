@@ -24,15 +24,17 @@ reference:               # MP2, extrapolated from two basis sets, plus a CCSD(T)
   basis: [aug-cc-pVDZ, aug-cc-pVTZ]
   correction_basis: aug-cc-pVDZ
 
-refit:
-  enabled: false         # keep the published D3(BJ) damping
-
-learning:
-  features: pair         # or hist or eig, as in the paper
-  initial: 6
+learning:                # docs/fewer-labels.md says what these save
+  prior: pbe             # the ready model of your functional (`d3gp models`), with its published D3(BJ) damping
+  two_levels: true       # a label may stop at MP2; this needs the correction_basis above
+  initial: 4
   batch_size: 4
   validation: 5          # random dimers that are never trained on
 
 stop:                    # loosen or tighten these later, and the study continues
   threshold: 0.1         # on the largest sigma in the pool, in kcal/mol
-  max_rounds: 8
+  relative: 0.02         # a repulsive dimer may be off by this share of its energy more
+  max_rounds: 12
+
+refit:
+  enabled: false         # keeps the published damping also without a prior
