@@ -1,4 +1,4 @@
-"""Writes pools/NAME.xyz: `python data/recipes/pool_dimers.py`. The files are fixed; this records how they were drawn."""
+"""Writes pools/NAME.xyz: `python data/recipes/pool_dimers.py`. The files are fixed; this is how they were drawn."""
 
 from pathlib import Path
 

@@ -1,0 +1,112 @@
+"""Whole studies, replayed on pools of one pair of molecules in many orientations."""
+
+import io
+import tempfile
+import warnings
+from contextlib import chdir, redirect_stderr
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from d3gp import Damping, Model
+from d3gp.config.schema import Config
+from d3gp.formats.dimer_file import DimerFile
+from d3gp.learning import metrics
+from d3gp.study.history import History
+from d3gp.study.labels.reference_data import read_reference_data
+from d3gp.study.labels.two_levels import LevelCosts
+from d3gp.study.rounds.preparation import damping_content, first_ticket, save_featurizer
+from d3gp.study.rounds.step import Step
+from d3gp.study.study import Study
+
+DATA = Path(__file__).parents[1] / "data"
+# The thresholds were fixed before the pools had energies. The last pool takes no part in development.
+POOLS = {"hydrogen-bonded": 0.05, "ionic": 0.05, "dispersion-bound": 0.02}
+SEEDS = (1, 2, 3)
+LEARNING = {"initial": 4, "batch_size": 4}
+
+
+class Outcome(NamedTuple):
+    stop: str
+    labels: int
+    full: int
+    cost: float  # in full labels
+    errors: np.ndarray  # from geometry, of the dimers that were never selected
+    sigma: np.ndarray
+    errors_with_dft: np.ndarray
+    sigma_with_dft: np.ndarray
+
+
+def replay(folder, stop, seed=1, sparse=False, subsets=None, **learning):
+    """The loop as the workflow runs it. `sparse` takes the GP for many kinds of molecule, as release 1.1 did."""
+    pool = DimerFile.of(d for d in read_reference_data(folder).dimers if not subsets or d.subset in subsets)
+    settings = {"labels": "replay", "dimers": [{"kind": "data", "path": str(folder)}], "refit": {"enabled": False}}
+    study = Study(Config(**settings, seed=seed, learning=LEARNING | learning, stop={"max_rounds": 99} | stop))
+    with (
+        tempfile.TemporaryDirectory() as place,
+        chdir(place),
+        redirect_stderr(io.StringIO()),
+        warnings.catch_warnings(),
+    ):
+        warnings.simplefilter("ignore")
+        first_ticket(study, pool)
+        History(History.load(study.history_file).roles, sparse=sparse).save(study.history_file)
+        save_featurizer(study, pool, Damping(**damping_content(study, pool)), study.features_folder)
+        while not (reason := (step := Step(study, pool, study.features_folder)).take().stop):
+            pass
+        model, history = Model.load(study.latest_model), step.history
+        full = cost = len(history.training) - len(history.mp2_only)
+        if history.mp2_only:
+            first, second = LevelCosts(study)(pool[0])
+            cost += len(history.mp2_only) * first / (first + second)
+        rest = [dimer for dimer in pool if dimer.id not in history.training]
+        described, scores = model.featurizer.describe(rest), []
+        for dimers in ([dimer.without_energies for dimer in rest], rest):
+            found = model.predict(dimers)
+            scores += [described.residual - found["correction"].to_numpy(), found["sigma"].to_numpy()]
+    return Outcome(reason, len(history.training), full, cost, *scores)
+
+
+def row_of(outcomes):
+    errors, sigma, with_dft = (np.concatenate([o[part] for o in outcomes]) for part in (4, 5, 6))
+    return (
+        ", ".join(f"{o.labels}" + f" ({o.full} full)" * (o.full < o.labels) for o in outcomes),
+        f"{np.mean([o.cost for o in outcomes]):.1f}",
+        f"{np.abs(errors).mean():.3f}",
+        f"{metrics.coverage(errors, 2 * sigma):.0%}",
+        f"{np.abs(with_dft).mean():.3f}",
+    )
+
+
+COLUMNS = "Labels at the stop", "Cost in full labels", "MAE from geometry", "Within 2σ", "MAE with DFT"
+
+
+def warm_against_cold():
+    yield "Pool", "Start", *COLUMNS
+    for name, threshold in POOLS.items():
+        folder, stop = DATA / "pools" / name, {"threshold": threshold}
+        if not folder.exists():
+            continue
+        title = f"{name}, {len(read_reference_data(folder).dimers)} dimers, threshold {threshold}"
+        for gp, sparse in (("sparse GP", True), ("", False)):
+            cold = [replay(folder, stop, seed, sparse) for seed in SEEDS]
+            yield title, ", ".join(filter(None, ("Cold", gp))), *row_of(cold)
+            yield "", ", ".join(filter(None, ("Warm", gp))), *row_of([replay(folder, stop, 1, sparse, prior="pbe")])
+            title = ""
+        yield "", "Warm, `relative: 0.02`", *row_of([replay(folder, stop | {"relative": 0.02}, prior="pbe")])
+
+
+def two_levels():
+    """The miniature's hydrogen peroxide with helium is the only whole pool with a composite reference."""
+    yield "Start", "Settings", *COLUMNS
+    stop, pool = {"threshold": 0.01}, {"subsets": ("ROTA", "CONF")}
+    for start, seeds, prior in (("Cold", SEEDS, None), ("Warm", (1,), "pbe")):
+        for name, relative, levels in (
+            ("", 0, False),
+            ("`relative: 0.02`", 0.02, False),
+            ("and `two_levels`", 0.02, True),
+        ):
+            options = pool | {"prior": prior, "two_levels": levels}
+            found = [replay(DATA / "miniature", stop | {"relative": relative}, seed, **options) for seed in seeds]
+            yield start, name, *row_of(found)
