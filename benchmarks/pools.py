@@ -10,7 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from d3gp import Damping, Model
+from d3gp.common import archive
 from d3gp.config.schema import Config
+from d3gp.dispersion.pair_terms import interaction_energies
 from d3gp.formats.dimer_file import DimerFile
 from d3gp.learning import metrics
 from d3gp.study.history import History
@@ -38,8 +40,11 @@ class Outcome(NamedTuple):
     sigma_with_dft: np.ndarray
 
 
-def replay(folder, stop, seed=1, sparse=False, subsets=None, **learning):
-    """The loop as the workflow runs it. `sparse` takes the GP for many kinds of molecule, as release 1.1 did."""
+def replay(folder, stop, seed=1, sparse=False, subsets=None, knows_dft=False, **learning):
+    """The loop as the workflow runs it. `sparse` takes the GP for many kinds of molecule, as release 1.1 did.
+
+    With `knows_dft`, the tolerances come from the DFT of the whole pool, at no cost, in place of GFN2-xTB.
+    """
     pool = DimerFile.of(d for d in read_reference_data(folder).dimers if not subsets or d.subset in subsets)
     settings = {"labels": "replay", "dimers": [{"kind": "data", "path": str(folder)}], "refit": {"enabled": False}}
     study = Study(Config(**settings, seed=seed, learning=LEARNING | learning, stop={"max_rounds": 99} | stop))
@@ -50,6 +55,9 @@ def replay(folder, stop, seed=1, sparse=False, subsets=None, **learning):
         warnings.catch_warnings(),
     ):
         warnings.simplefilter("ignore")
+        if knows_dft:
+            energies = interaction_energies(pool[:], Damping.published("pbe")) + [dimer.e_dft for dimer in pool]
+            archive.save(study.rough_energies, 1, {}, {"energies": energies})
         first_ticket(study, pool)
         History(History.load(study.history_file).roles, sparse=sparse).save(study.history_file)
         save_featurizer(study, pool, Damping(**damping_content(study, pool)), study.features_folder)
@@ -97,16 +105,19 @@ def warm_against_cold():
         yield "", "Warm, `relative: 0.02`", *row_of([replay(folder, stop | {"relative": 0.02}, prior="pbe")])
 
 
-def two_levels():
-    """The miniature's hydrogen peroxide with helium is the only whole pool with a composite reference."""
-    yield "Start", "Settings", *COLUMNS
-    stop, pool = {"threshold": 0.01}, {"subsets": ("ROTA", "CONF")}
-    for start, seeds, prior in (("Cold", SEEDS, None), ("Warm", (1,), "pbe")):
-        for name, relative, levels in (
-            ("", 0, False),
-            ("`relative: 0.02`", 0.02, False),
-            ("and `two_levels`", 0.02, True),
-        ):
-            options = pool | {"prior": prior, "two_levels": levels}
-            found = [replay(DATA / "miniature", stop | {"relative": relative}, seed, **options) for seed in seeds]
-            yield start, name, *row_of(found)
+def savings():
+    """On the two pools with a composite reference. That of water holds just the dimers that one study labelled."""
+    yield "Pool", "Warm start with", *COLUMNS
+    pools = {"miniature": (0.015, ("ROTA", "CONF")), "water-co2": (0.1, None)}
+    settings = {
+        "nothing more": (0, {}),
+        "`relative: 0.02`": (0.02, {}),
+        "that, and all DFT known": (0.02, {"knows_dft": True}),
+        "`relative: 0.02` and `two_levels`": (0.02, {"two_levels": True}),
+    }
+    for pool, (threshold, subsets) in pools.items():
+        title = f"`{pool}`, threshold {threshold}"
+        for name, (relative, options) in settings.items():
+            stop = {"threshold": threshold, "relative": relative}
+            yield title, name, *row_of([replay(DATA / pool, stop, subsets=subsets, prior="pbe", **options)])
+            title = ""

@@ -19,7 +19,7 @@ _STRETCHES = np.sqrt(3) / (RATE * LENGTHS)
 _WAVES, _SLOWEST, _FASTEST = 256, 0.15, 150.0
 # How far the logarithm of a variance may lie from its guess: for all terms together, for all of one length or
 # of one amplitude, and for each alone.
-_TOGETHER, _ALIKE, _ALONE = 1.3, 1.2, 1.0
+_TOGETHER, _ALIKE, _ALONE = 1.0, 1.2, 1.0
 
 
 class Points(NamedTuple):

@@ -11,14 +11,15 @@ from d3gp.common.limits import MAX_FEW_LABELS
 from d3gp.features.described import Described
 from d3gp.learning.few_labels.kernel import Kernel, Points
 from d3gp.model.few_labels.correction import FewLabelCorrection, Labelled, Prior, expected_of
-from d3gp.model.few_labels.inputs import AMPLITUDES, points_of
+from d3gp.model.few_labels.inputs import AMPLITUDES, ELECTROSTATICS, points_of
 from d3gp.model.pair_correction import PairCorrection, side_of
 from d3gp.model.training import data_digest
 from d3gp.molecules.dimer import Dimer
 
 # Shares of the variance that is expected before any label.
-_OF_FEATURES, _OF_SKETCH, _OF_WHITE, _OF_SIDE = 0.1, 0.3, 0.005, 0.3
-_OF_LENGTHS = np.array([0.3, 0.2, 0.03])
+_OF_FEATURES, _OF_SKETCH, _OF_WHITE, _OF_SIDE = 0.1, 0.15, 0.01, 0.3
+_OF_ELECTROSTATICS, _MOST_ELECTROSTATICS = 1.0, 100.0
+_OF_LENGTHS = np.array([0.3, 0.3, 0.08])
 _OF_GAP_LENGTHS = np.array([0.8, 0.1, 0.0])
 _GAP = 0.15  # the coupled-cluster correction, over the dispersion energy
 _FACTOR, _FOREIGN_FACTOR = 0.1, 0.2  # how far the factor on the prior's correction may lie from its share
@@ -72,6 +73,8 @@ def _guess(points: Points, sigma: np.ndarray, factor: float) -> Kernel:
     features, sketch, correction = points.vectors
     own, side = np.split(points.amplitudes, [AMPLITUDES], axis=1)
     scales = np.r_[np.full(AMPLITUDES, _scale(own, sigma)), [_OF_SIDE * _scale(a[:, None], sigma) for a in side.T]]
+    # Rough charges give the pattern of the electrostatics, but not its size. Its error reaches further than all others.
+    scales[ELECTROSTATICS] = min(_OF_ELECTROSTATICS * _scale(own[:, [ELECTROSTATICS]], sigma), _MOST_ELECTROSTATICS)
     linear = _OF_FEATURES * _scale(features, sigma), _OF_SKETCH * _scale(sketch, sigma), factor**2 * correction.any()
     white = _OF_WHITE * scales * (np.arange(len(scales)) < AMPLITUDES)
     return Kernel(np.array(linear), np.outer(_OF_LENGTHS, scales), white)

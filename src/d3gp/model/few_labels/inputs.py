@@ -11,9 +11,11 @@ from d3gp.features.described import Parts
 from d3gp.learning.few_labels.kernel import Points
 
 AMPLITUDES, SIDE_AMPLITUDES = 5, 2
+ELECTROSTATICS = 3  # its place among the amplitudes
 
 _CODE = np.arange(1, 25) ** 1.5
 _BETWEEN_PAIRS = 1.5
+_PER_E_FOLD, _FARTHEST = 0.2, 1e-4
 _ROOT_FROM, _LEVEL_FROM = 0.03, 0.2
 
 
@@ -34,18 +36,25 @@ def points_of(parts: Parts, below: Expected, side: np.ndarray | None = None) -> 
     amplitudes = _amplitudes(parts["amplitudes"])
     return Points(
         (np.asarray(parts["x"], dtype=float), below.sketch, below.plain[:, None]),
-        np.hstack([parts["direction"], _BETWEEN_PAIRS * code]),
+        np.hstack([parts["direction"], _BETWEEN_PAIRS * code, _reach(parts["amplitudes"])]),
         amplitudes if side is None else np.hstack([amplitudes, side[:, 1:]]),
     )
 
 
 def slopes_by_parts(parts: Parts, by: Points) -> Parts:
     """The chain rule through `points_of`, but for what comes from the prior."""
+    given = parts["amplitudes"]
+    by_reach = make_vjp(_reach)(given)[0](by.direction[:, -1:])
     return {
         "x": np.broadcast_to(by.vectors[0], parts["x"].shape),
-        "direction": by.direction[:, : -len(_CODE)],
-        "amplitudes": make_vjp(_amplitudes)(parts["amplitudes"])[0](by.amplitudes),
+        "direction": by.direction[:, : -len(_CODE) - 1],
+        "amplitudes": make_vjp(_amplitudes)(given)[0](by.amplitudes) + by_reach,
     }
+
+
+def _reach(of_features: np.ndarray) -> np.ndarray:
+    """The direction hardly changes as two molecules part, so it cannot tell far from farther."""
+    return _PER_E_FOLD * anp.log(of_features[:, :1] + _FARTHEST)
 
 
 def _amplitudes(of_features: np.ndarray) -> np.ndarray:
