@@ -38,6 +38,12 @@ def test_a_stored_sparse_model_predicts_what_it_did(dimers, format):
     pd.testing.assert_frame_equal(found, pd.read_csv(stored / "pair.csv"), atol=1e-5)
 
 
+def test_a_stored_model_of_two_levels_predicts_what_it_did(dimers):
+    stored = ROOT / "tests/stored/format_3"
+    found = Model.load(stored / "few_labels.npz").predict(dimers + [replace(dimer, e_dft=None) for dimer in dimers])
+    pd.testing.assert_frame_equal(found, pd.read_csv(stored / "few_labels.csv"), atol=1e-5)
+
+
 def test_stored_single_points_are_still_found_under_their_keys(dimers):
     reference = {"basis": ["aug-cc-pVTZ", "aug-cc-pVQZ"], "correction_basis": "aug-cc-pVDZ"}
     config = Config(dimers=[{"kind": "data", "path": "."}], reference=reference, store=str(STORED / "store"))
@@ -64,3 +70,5 @@ def test_a_stored_history_keeps_its_selections():
     history = History.load(STORED / "history.json")
     assert (len(history.roles.training), len(history.roles.validation)) == (8, 6)
     assert [len(batch) for batch in history.batches] == [4, 4, 4]
+    two_levels = History.load(ROOT / "tests/stored/format_2/history.json")
+    assert (history.sparse, two_levels.sparse, len(two_levels.roles.mp2_only)) == (True, False, 2)

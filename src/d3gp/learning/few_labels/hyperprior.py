@@ -6,11 +6,11 @@ in its variances, so with their posterior means it is the posterior mean of the 
 
 import numpy as np
 from scipy.linalg import lapack
-from scipy.special import ndtri, softmax
+from scipy.special import softmax
 
 from d3gp.learning.gp import inverse_from_cholesky, stable_cholesky
 
-_DRAWS = 256
+_DRAWS = 512
 _WIDER = 1.15  # than Laplace's approximation, so that the draws reach the posterior's tails
 _FARTHEST = 25.0  # that a logarithm may move
 
@@ -19,10 +19,9 @@ def mean_factors(terms: np.ndarray, noise: float, y: np.ndarray, spread: np.ndar
     """A factor for each of the matrices `terms`, whose sum is the covariance of `y`.
 
     A priori their logarithms are normal about zero, with the covariance `spread`. The means come from importance
-    sampling around the mode, with fixed quasi-random draws.
+    sampling around the mode, with fixed draws in opposite pairs.
     """
-    from scipy.optimize import minimize  # prediction does without these, and starts sooner
-    from scipy.stats import qmc
+    from scipy.optimize import minimize  # prediction does without it, and starts sooner
 
     flat, stiffness, floor = terms.reshape(len(terms), -1), np.linalg.inv(spread), noise * np.eye(len(y))
 
@@ -42,7 +41,8 @@ def mean_factors(terms: np.ndarray, noise: float, y: np.ndarray, spread: np.ndar
     mode = minimize(with_slopes, np.zeros(len(terms)), jac=True, method="L-BFGS-B", bounds=bounds).x
     shares = np.exp(mode)[:, None, None] * (inverse_from_cholesky(surprise(mode)[1]) @ terms)
     fisher = 0.5 * shares.reshape(flat.shape) @ shares.transpose(0, 2, 1).reshape(flat.shape).T
-    normal = ndtri(qmc.Sobol(len(terms), seed=0).random(_DRAWS))
+    half = np.random.RandomState(0).normal(size=(_DRAWS // 2, len(terms)))
+    normal = np.vstack([half, -half])
     draws = mode + _WIDER * normal @ np.linalg.cholesky(np.linalg.inv(fisher + stiffness)).T
     weights = softmax(0.5 * np.square(normal).sum(axis=1) - [surprise(logs)[0] for logs in draws])
     # A lone draw far out in a tail must not decide (Ionides, 2008).
