@@ -38,6 +38,7 @@ def test_a_stored_sparse_model_predicts_what_it_did(dimers, format):
     pd.testing.assert_frame_equal(found, pd.read_csv(stored / "pair.csv"), atol=1e-5)
 
 
+@pytest.mark.filterwarnings("ignore:training never saw")
 def test_a_stored_model_of_two_levels_predicts_what_it_did(dimers):
     stored = ROOT / "tests/stored/format_3"
     found = Model.load(stored / "few_labels.npz").predict(dimers + [replace(dimer, e_dft=None) for dimer in dimers])
