@@ -10,6 +10,7 @@ MAX_TRAINING = 200_000
 MAX_EXACT_TRAINING = 10_000  # hist and eig: their GP holds about ten square matrices of this size
 MAX_FEW_LABELS = 2000  # for the exact GP of one pair of molecules, or of two levels
 MAX_STRUCTURE_ATOMS = 12_000  # in the calculator; dftd3's own memory grows with the square
+MAX_RANKED = 10_000  # forms in one ranking
 
 
 def require_at_most(count: int, limit: int, what: str, remedy: str) -> None:

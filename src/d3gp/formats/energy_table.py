@@ -1,26 +1,48 @@
-"""A user's table of interaction energies, by id."""
+"""A user's table of interaction energies or total energies, by id."""
 
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from d3gp.common.errors import InputError, located, some, warn
 from d3gp.common.tables import candidate_tables, parse_number, parse_unit, units_mentioned
 from d3gp.common.units import KCAL_PER_UNIT
 from d3gp.molecules.dimer import Dimer
 
-_ENERGY_HEADER = re.compile(r"e[\s_-]?(dft|ref)(?![a-z0-9])(.*)", re.I | re.S)
 _SAME_ENERGY = 1e-3
 
 Energies = dict[str, dict[str, float]]
 
 
+class Columns(NamedTuple):
+    """`headers` has the spellings of each column's name. What follows the name in a header is its unit."""
+
+    headers: dict[str, str]
+    hint: str
+    without_unit: str = ""  # a warning
+
+    def named(self, cell: str) -> tuple[str, str] | None:
+        for name, spelling in self.headers.items():
+            if match := re.match(rf"(?:{spelling})(?![a-z0-9])(.*)", cell, re.I | re.S):
+                return name, match[1]
+        return None
+
+
+OF_DIMERS = Columns({"e_dft": r"e[\s_-]?dft", "e_ref": r"e[\s_-]?ref"}, "e_dft or e_ref or both")
+TOTALS = Columns(
+    {"e_dft": r"e[\s_-]?dft", "energy": r"total[\s_-]?energy|energy|e[\s_-]?tot(?:al)?"},
+    "e_dft, the total energy without dispersion",
+    "the energies have no unit, and were taken as kcal/mol. State it with --unit, such as --unit eV.",
+)
+
+
 def with_energies(dimers: Iterable[Dimer], path: Path, unit: str | None) -> Iterator[Dimer]:
     table, ids = read_energies(path, unit), []
     for dimer in dimers:
-        ids.append(id := _normal(dimer.id))
+        ids.append(id := normal_id(dimer.id))
         for name, value in table.get(id, {}).items():
             if (own := getattr(dimer, name)) is not None and abs(own - value) > _SAME_ENERGY:
                 raise InputError(
@@ -37,27 +59,28 @@ def with_energies(dimers: Iterable[Dimer], path: Path, unit: str | None) -> Iter
         warn(f"{path} has no row for {some(absent)}.")
 
 
-def _normal(id: str) -> str:
+def normal_id(id: str) -> str:
     return unicodedata.normalize("NFC", id)  # macOS stores the accents of file names decomposed
 
 
-def read_energies(path: Path, unit: str | None = None) -> Energies:
+def read_energies(path: Path, unit: str | None = None, kind: Columns = OF_DIMERS) -> Energies:
     for rows in candidate_tables(path):
-        if (top := next((index for index, row in enumerate(rows) if _is_header(row)), None)) is not None:
+        if (top := next((index for index, row in enumerate(rows) if _is_header(row, kind)), None)) is not None:
             with located(path):
-                return _energies(rows, top, unit)
-    raise InputError(f"{path}: found no header row. It must name the column id, and e_dft or e_ref or both.")
+                return _energies(rows, top, unit, kind)
+    raise InputError(f"{path}: found no header row. It must name the column id, and {kind.hint}.")
 
 
-def _is_header(row: list[str]) -> bool:
-    return "id" in [cell.lower().lstrip("# ") for cell in row] and any(map(_ENERGY_HEADER.match, row))
+def _is_header(row: list[str], kind: Columns) -> bool:
+    return "id" in [cell.lower().lstrip("# ") for cell in row] and any(map(kind.named, row))
 
 
-def _energies(rows: list[list[str]], top: int, unit: str | None) -> Energies:
+def _energies(rows: list[list[str]], top: int, unit: str | None, kind: Columns) -> Energies:
     header = [cell.lower().lstrip("# ") for cell in rows[top]]
     in_title = units_mentioned(" ".join(cell for row in rows[:top] for cell in row))
-    columns = _energy_columns(rows[top])
+    columns = _energy_columns(rows[top], kind)
     energies: Energies = {}
+    lacks_unit = False
     for number, row in enumerate(rows[top + 1 :], top + 2):
         if not any(row) or row == rows[top] or (row[0].startswith("#") and not any(row[1:])):
             continue
@@ -65,31 +88,34 @@ def _energies(rows: list[list[str]], top: int, unit: str | None) -> Energies:
             if any(row[len(header) :]):
                 raise InputError("it has more cells than the header. With decimal commas, separate by semicolons.")
             cells = row + [""] * (len(header) - len(row))
-            id = _normal(cells[header.index("id")])
+            id = normal_id(cells[header.index("id")])
             if not id and not energies and all(units_mentioned(cells[at]) for at, _ in columns.values()):
                 columns = {name: (at, parse_unit(cells[at])) for name, (at, _) in columns.items()}
                 continue
             if not id or id in energies:
                 raise InputError(f"the id {id!r} is a duplicate. Keep one row." if id else "it has no id. Add one.")
             in_row = cells[header.index("unit")] if "unit" in header else None
+            lacks_unit |= not (unit or in_row or in_title or any(stated for _, stated in columns.values()))
             energies[id] = {
                 name: parse_number(cells[at], f"{name} of {id}") * _factor([in_header, in_row, unit], in_title)
                 for name, (at, in_header) in columns.items()
                 if cells[at]
             }
+    if lacks_unit and kind.without_unit:
+        warn(kind.without_unit)
     return energies
 
 
-def _energy_columns(header: list[str]) -> dict[str, tuple[int, str | None]]:
-    """For e_dft and e_ref: the column, and the unit that its header states."""
+def _energy_columns(header: list[str], kind: Columns) -> dict[str, tuple[int, str | None]]:
+    """For each energy: its column, and the unit that its header states."""
     columns: dict[str, tuple[int, str | None]] = {}
     for at, cell in enumerate(header):
-        if match := _ENERGY_HEADER.match(cell):
-            name = f"e_{match[1].lower()}"
+        if named := kind.named(cell):
+            name, rest = named
             if name in columns:
                 raise InputError(f"two columns hold {name}. Keep one, and rename the other.")
             with located(f"column {cell!r}"):
-                columns[name] = at, parse_unit(match[2]) if match[2].strip() else None
+                columns[name] = at, parse_unit(rest) if rest.strip() else None
     return columns
 
 

@@ -97,10 +97,10 @@ def read_each(files: list[Path], convert: Callable[[Frame, str], Read], at_once:
     try:
         yield from chain.from_iterable(iter(converted, []))
     finally:
-        _warn_once_each(places)
+        warn_once_each(places)
 
 
-def _warn_once_each(places: dict[tuple[str, type[Warning]], list[str]]) -> None:
+def warn_once_each(places: dict[tuple[str, type[Warning]], list[str]]) -> None:
     """Of warnings that end alike, and so differ only in their molecules, the first few are enough."""
     alike: Counter[str] = Counter()
     for (message, category), found in places.items():
