@@ -10,6 +10,7 @@ import ground_states
 import labels
 import limits
 import monomers
+import ranking
 import reading
 import relaxation
 import replay
@@ -30,6 +31,9 @@ BENCHMARKS = {
     "cutoff": limits.cutoff,
     "basis_error": limits.basis_error,
     "three_bodies": limits.three_bodies,
+    "ranking": ranking.accuracy,
+    "conformers": ranking.conformers,
+    "ranking_cost": ranking.cost,
     "speed": speed.measure,
     "forces": crystals.cost,
     "training": scale.training,

@@ -16,6 +16,7 @@ _HOMES = {
     "Dimer": "d3gp.molecules.dimer",
     "InputError": "d3gp.common.errors",
     "Model": "d3gp.model.model",
+    "rank": "d3gp.ranking.rank",
     "read_dimers": "d3gp.formats.read",
 }
 __all__ = list(_HOMES)

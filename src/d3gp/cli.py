@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _MODELS = "a ready model such as pbe (see `d3gp models`), or a model.npz"
 _DISORDER = "major: keep the major component of a disordered crystal (default: refuse it)"
+_FORMS = "a folder with each form's output of VASP, FHI-aims, Quantum ESPRESSO or GPAW; or structures, with --energies"
 _HYDROGENS = "neutron: set the bonds to hydrogen to their neutron lengths (default: keep them)"
 
 
@@ -82,6 +83,16 @@ def pairs(arguments: argparse.Namespace) -> None:
     say(f"{len(found.dimers):,} distinct pairs within {arguments.cutoff:g} Å.")
 
 
+def rank(arguments: argparse.Namespace) -> None:
+    from d3gp.common.tables import csv_text
+    from d3gp.ranking import rank
+
+    options = {name: getattr(arguments, name) for name in ("energies", "unit", "dispersion", "basis", "counterpoise")}
+    ranking = rank.rank(arguments.structures, arguments.model, cell=_cell(arguments), **options)
+    say("\n".join(ranking.attrs["remarks"]))
+    _write(csv_text(ranking, "%.4f"))
+
+
 def models(_: argparse.Namespace) -> None:
     from d3gp.model.ready import listing
 
@@ -138,14 +149,19 @@ def _dimers(arguments: argparse.Namespace) -> "list[Dimer]":
 
 
 def _preparation(arguments: argparse.Namespace) -> "Preparation":
-    from d3gp.formats.cells import cell_numbers, cell_of
     from d3gp.formats.structures import Preparation
+
+    return Preparation(_cell(arguments), arguments.disorder, arguments.hydrogens)
+
+
+def _cell(arguments: argparse.Namespace) -> tuple[float, ...] | None:
+    from d3gp.formats.cells import cell_numbers, cell_of
 
     cell = None
     if arguments.cell is not None:
         with located("--cell"):
             cell_of(cell := cell_numbers(arguments.cell))
-    return Preparation(cell, arguments.disorder, arguments.hydrogens)
+    return cell
 
 
 def _write(text: str) -> None:
@@ -224,6 +240,16 @@ def _parser() -> argparse.ArgumentParser:
         command("pairs", "print the distinct pairs of molecules in clusters, crystals or frames", dimers=False)
     ).add_argument
     add("--cutoff", type=float, default=6.0, help="between the closest atoms, in Å (default: 6)")
+
+    add = with_dft_setting(
+        command("rank", "rank polymorphs or clusters in kJ/mol, with error bars on the differences", dimers=False)
+    ).add_argument
+    add("structures", type=Path, metavar="STRUCTURES", help=_FORMS)
+    add("--model", help=f"{_MODELS} (default: that of the outputs' functional; pbe for a table)")
+    add("--energies", type=Path, metavar="TABLE", help="CSV or xlsx with id and e_dft, the total without dispersion")
+    add("--unit", help="of the energies: kcal/mol (default), kJ/mol, eV or hartree")
+    add("--dispersion", type=str.lower, choices=("none", "d3bj", "d3zero", "d4"), help="that the table's totals hold")
+    add("--cell", metavar="A B C ALPHA BETA GAMMA", help="for frames without one, in Å and degrees")
 
     command("models", "list the ready models, with the DFT that each serves", dimers=False)
 

@@ -31,6 +31,12 @@ class Tally(Protocol):
         """Of the sum, from the covariance."""
 
 
+class LoadedTally(Tally, Protocol):
+    """That of any GP but the exact one."""
+
+    total: np.ndarray  # the inner product of two sums' totals is their covariance
+
+
 class Correction(Protocol):
     @property
     def noise(self) -> float:

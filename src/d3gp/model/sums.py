@@ -1,9 +1,11 @@
 """The sum of the corrections of many pairs of molecules, with its sigma and its gradient."""
 
+from typing import cast
+
 import numpy as np
 
 from d3gp.features.described import Featurizer
-from d3gp.model.correction import Correction
+from d3gp.model.correction import Correction, LoadedTally
 from d3gp.model.novelty import Seen
 from d3gp.molecules.stacks import Stack
 
@@ -13,13 +15,18 @@ class PairSum:
 
     def __init__(self, featurizer: Featurizer, correction: Correction, seen: Seen) -> None:
         self._correction, self._seen = correction, seen
-        self._tally, self._widening = correction.tally(featurizer), 0.0
+        self._tally, self.widening = correction.tally(featurizer), 0.0
         self.correction = 0.0
         self.news: set[str] = set()
 
     @property
     def sigma(self) -> float:
-        return float(np.hypot(self._tally.sigma(), self._widening))
+        return float(np.hypot(self._tally.sigma(), self.widening))
+
+    @property
+    def loadings(self) -> np.ndarray:
+        """Their inner product with those of another sum is the covariance of the two, without `widening`."""
+        return cast(LoadedTally, self._tally).total
 
     def add(self, first: Stack, second: Stack, weights: np.ndarray, slopes: bool = False) -> tuple[np.ndarray, ...]:
         """The correction of each pair without its weight, then with `slopes` its gradients for both stacks' atoms."""
@@ -28,7 +35,7 @@ class PairSum:
         if rows := [row for row, new in enumerate(news) if new]:
             strangers = {name: part[rows] for name, part in added.parts.items()}
             kept[rows], widening = self._correction.for_strangers(strangers, [news[row] for row in rows])
-            self._widening += weights[rows] @ widening  # one unknown repeats, so these errors add up
+            self.widening += weights[rows] @ widening  # one unknown repeats, so these errors add up
             self.news = self.news.union(*news)
         self.correction += float(weights @ (kept * added.values))
         return kept * added.values, *(added.gradients(kept) if slopes else ())

@@ -23,5 +23,8 @@ class BeyondPairs:
             np.add.at(self._sums, self._index[side.atoms[:, 0]], np.column_stack([touching, touching**2]))
 
     def sigma(self) -> float:
+        return float(self.of_molecules().sum())
+
+    def of_molecules(self) -> np.ndarray:
         total, squares = self._sums.T
-        return _PER_CROWDING * float((total - squares / (total + 1e-100)).sum())
+        return _PER_CROWDING * (total - squares / (total + 1e-100))

@@ -1,0 +1,1 @@
+"""Which of several forms is lowest, and how sure that is."""
