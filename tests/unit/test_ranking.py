@@ -72,7 +72,8 @@ def test_the_ices_are_no_worse_than_dft_and_sigma_holds(polymorphs):
     assert (after.abs() < 2 * sigma[after.index]).sum() >= 5
     assert sigma["XVII"] < 1.5 < 3 < sigma["VIII"] < 7  # an open network like Ih, and the densest
     assert ranking["p_lowest"].sum() == pytest.approx(1)
-    assert "beyond pairs" in " ".join(ranking.attrs["remarks"])
+    (limit,) = (remark for remark in ranking.attrs["remarks"] if remark.startswith("Within two sigma"))
+    assert limit.endswith(("beyond pairs.", "for pairs."))  # the molecules are nearly alike
 
 
 @pytest.mark.filterwarnings("ignore:the conformers")

@@ -8,7 +8,7 @@ import pandas as pd
 from d3gp.common.errors import some, warn
 from d3gp.ranking.differences import Differences
 from d3gp.ranking.forms import Form
-from d3gp.ranking.sources import CONFORMERS
+from d3gp.ranking.sources import CONFORMERS, CROWDING, PACKING
 
 _MATTERS = 1.0  # kJ/mol
 _NO_POLYMORPH = 100.0  # kJ/mol above the lowest form
@@ -48,9 +48,11 @@ def remarks_on(forms: Sequence[Form], found: Differences) -> list[str]:
     gaps, remarks = found.energies - found.energies[found.lowest], []
     rivals = (gaps < 2 * found.sigma) & (found.sigma > 0)
     if rivals.any():
-        limit = max(found.sigmas, key=lambda name: np.square(found.sigmas[name][rivals]).sum())
+        shares = {name: np.square(sigma[rivals]).sum() for name, sigma in found.sigmas.items()}
+        shares["the error beyond pairs"] = shares.pop(CROWDING) + shares.pop(PACKING)
+        limit = max(shares, key=shares.__getitem__)
         names = some((forms[row].id for row in np.argsort(gaps, kind="stable") if rivals[row]), 3)
-        remarks.append(f"Within two sigma of {forms[found.lowest].id}: {names}. Most of that sigma is {limit}.")
+        remarks.append(f"Within two sigma of {forms[found.lowest].id}: {names}. Its largest part is {limit}.")
     withheld = np.abs(found.correction - found.applied)
     if (count := np.count_nonzero(withheld > 0.05)) > 0:
         remarks.append(
