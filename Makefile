@@ -41,9 +41,10 @@ claims: install
 	for study in miniature s66x8 d442x10; do $(BIN)/snakemake figures --cores 2 --configfile config/$$study.yaml || exit 1; done
 	$(BIN)/python benchmarks/claims.py miniature s66x8 d442x10
 
-# Retrains the ready models in the package from the public sets. Each is megabytes, so commit them rarely.
+# Retrains the ready models and their basis terms in the package. Each is megabytes, so commit them rarely.
 models: install
 	$(BIN)/python -m d3gp.model.ready.build downloads
+	$(BIN)/python -m d3gp.model.basis.build downloads
 
 install: .venv/installed
 

@@ -4,6 +4,7 @@ import re
 import sys
 
 import accuracy
+import basis
 import cost
 import crystals
 import ground_states
@@ -25,11 +26,14 @@ BENCHMARKS = {
     "whole_sets": accuracy.whole_sets,
     "larger": accuracy.larger_molecules,
     "s66x8": accuracy.s66x8,
+    "basis": basis.served,
+    "other_bases": basis.others,
+    "basis_speed": basis.speed,
+    "own_dft": basis.own_dft,
     "replay": replay.against_random,
     "warm": replay.warm_against_cold,
     "x23": crystals.lattice_energies,
     "cutoff": limits.cutoff,
-    "basis_error": limits.basis_error,
     "three_bodies": limits.three_bodies,
     "ranking": ranking.accuracy,
     "conformers": ranking.conformers,

@@ -15,6 +15,7 @@ from pathlib import Path
 
 from basis_dimers import functions
 
+from d3gp.common.errors import InputError
 from d3gp.config.schema import Config
 from d3gp.datasets.programs import public_program
 from d3gp.datasets.public_sets import PublicSet
@@ -37,6 +38,12 @@ def public(name):
     return {dimer.id: dimer for dimer in PublicSet(name, functional=None).read(Path(sys.argv[1]))}
 
 
+@cache
+def has_dft(name, functional):
+    """Without the set's own energy, there is no difference to learn."""
+    return PublicSet(name, functional).has_dft(Path(sys.argv[1]))
+
+
 def energy(dimer, functional, basis, counterpoise):
     program = public_program(functional)
     dft = {"functional": program.functional, "fitting_basis": program.fit, "basis": basis, "grid": GRID}
@@ -49,15 +56,19 @@ def energy(dimer, functional, basis, counterpoise):
     return interaction(*(record.energies for record in trio))[0]
 
 
-if __name__ == "__main__":
-    functional, basis, counterpoise, count, most = [*sys.argv[2:], "inf"][:5]
+def extend(functional, basis, counterpoise, count, most="inf"):
     for name, id, _ in rows_of("dimers.csv")[: int(count)]:
         row = [name, id, functional, basis, counterpoise]
-        if row not in (known[:-1] for known in rows_of("energies.csv")) and functions(public(name)[id]) <= float(most):
+        wanted = has_dft(name, functional) and functions(public(name)[id]) <= float(most)
+        if wanted and row not in (known[:-1] for known in rows_of("energies.csv")):
             try:
                 row.append(f"{energy(public(name)[id], functional, basis, counterpoise == 'yes'):.4f}")
-            except CalculationError as error:
+            except (CalculationError, InputError) as error:  # the second, where the basis lacks an element
                 print(f"{name} {id}: {error}", file=sys.stderr)
                 continue
             with (FOLDER / "energies.csv").open("a") as table:
                 print(*row, sep=",", file=table)
+
+
+if __name__ == "__main__":
+    extend(*sys.argv[2:])

@@ -14,8 +14,9 @@ from scipy.linalg import block_diag
 from d3gp.common.units import KCAL_PER_HARTREE
 from d3gp.datasets.public_sets import PublicSet
 from d3gp.datasets.s66x8 import FUNCTIONALS
-from d3gp.model.terms.superposition import superposition
-from d3gp.molecules.stacks import offsets_between, stacked
+from d3gp.model.basis.ready import terms
+from d3gp.model.basis.settings import QZVP
+from d3gp.model.basis.term import described
 
 TABLE = Path(__file__).parents[1] / "s66x8/far_points.csv"
 WEAK = 0.35  # kcal/mol; below it the functionals differ by about 0.03 at most, and PBE stands for all
@@ -45,6 +46,5 @@ if __name__ == "__main__":
                 (pbe,) = counterpoise_energies(dimer, "def2-svpd", ["pbe"])
                 small = counterpoise_energies(dimer, "6-31g*", FUNCTIONALS) if abs(pbe) > WEAK else ()
                 cells = [f"{energy:.3f}" for energy in small] or [""] * len(FUNCTIONALS)
-                _, *pair = next(stacked([dimer]))
-                estimate = superposition(*pair, offsets_between(*pair))[0].sum()
+                estimate = -described([dimer])[0] @ terms().pbe[QZVP].weights
                 print(dimer.id, f"{pbe:.3f}", *cells, f"{estimate:.3f}", sep=",", file=table)

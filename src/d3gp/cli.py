@@ -14,10 +14,13 @@ from d3gp.common.errors import InputError, located, plain_messages, say
 
 if TYPE_CHECKING:
     from d3gp.formats.structures import Preparation
+    from d3gp.model.model import Model
     from d3gp.molecules.dimer import Dimer
 
 
 _MODELS = "a ready model such as pbe (see `d3gp models`), or a model.npz"
+_BASIS = "of the DFT, such as def2-tzvp, or limit for plane waves (default: the model's; def2-qzvp for a ready one)"
+_COUNTERPOISE = "whether the DFT has it (default: as the model's; a ready one's has none)"
 _DISORDER = "major: keep the major component of a disordered crystal (default: refuse it)"
 _FORMS = "a folder with each form's output of VASP, FHI-aims, Quantum ESPRESSO or GPAW; or structures, with --energies"
 _HYDROGENS = "neutron: set the bonds to hydrogen to their neutron lengths (default: keep them)"
@@ -53,15 +56,11 @@ def train(arguments: argparse.Namespace) -> None:
 def predict(arguments: argparse.Namespace) -> None:
     from d3gp.common.tables import csv_text
     from d3gp.model import ready
-    from d3gp.model.model import Model
-    from d3gp.model.origin import DftSetting
 
-    model, dimers = Model.load(arguments.model), _dimers(arguments)
+    model, dimers = _model(arguments), _dimers(arguments)
     if ready.is_ready(arguments.model):
         say(f"The ready model {model.origin}.")
     say(f"The digest of {arguments.model} is {model.digest}.")
-    stated = DftSetting(arguments.basis, arguments.counterpoise)
-    model.origin.warn_if_other(stated, "Sigma does not cover the difference; `d3gp train --prior` learns it.")
     _write(csv_text(model.predict(dimers)))
 
 
@@ -69,7 +68,9 @@ def energy(arguments: argparse.Namespace) -> None:
     from d3gp.common.tables import csv_text
     from d3gp.study.results import energy_command
 
-    table, failure = energy_command.energies(arguments.structures, arguments.model)
+    table, failure = energy_command.energies(
+        arguments.structures, arguments.model, arguments.basis, arguments.counterpoise
+    )
     _write(csv_text(table))
     if failure:
         raise InputError(failure)
@@ -97,6 +98,7 @@ def models(_: argparse.Namespace) -> None:
     from d3gp.model.ready import listing
 
     _write(listing.table().to_string(index=False) + "\n")
+    say("+cp is with counterpoise. For any other setting, the nearest stands in, with a wider sigma.")
 
 
 def status(arguments: argparse.Namespace) -> None:
@@ -108,9 +110,8 @@ def status(arguments: argparse.Namespace) -> None:
 
 def select(arguments: argparse.Namespace) -> None:
     from d3gp.common.tables import csv_text
-    from d3gp.model.model import Model
 
-    model = Model.load(arguments.model)
+    model = _model(arguments)
     _write(csv_text(model.select(_dimers(arguments), arguments.n)))
     say(f"The digest of {arguments.model} is {model.digest}.")
 
@@ -140,6 +141,12 @@ def inspect(arguments: argparse.Namespace) -> None:
 
 def _inputs(arguments: argparse.Namespace) -> list[Path]:
     return [Path(path) for path in (arguments.dimers, arguments.energies, arguments.damping, arguments.prior) if path]
+
+
+def _model(arguments: argparse.Namespace) -> "Model":
+    from d3gp.model.model import Model
+
+    return Model.load(arguments.model, basis=arguments.basis, counterpoise=arguments.counterpoise)
 
 
 def _dimers(arguments: argparse.Namespace) -> "list[Dimer]":
@@ -190,12 +197,12 @@ def _parser() -> argparse.ArgumentParser:
     command("init", "make a study folder for snakemake", dimers=False).add_argument("folder", type=Path, metavar="DIR")
 
     def with_dft_setting(added: argparse.ArgumentParser) -> argparse.ArgumentParser:
-        added.add_argument("--basis", type=str.lower, help="that gave e_dft")
-        added.add_argument("--counterpoise", action=argparse.BooleanOptionalAction, help="whether e_dft has it")
+        added.add_argument("--basis", type=str.lower, help=_BASIS)
+        added.add_argument("--counterpoise", action=argparse.BooleanOptionalAction, help=_COUNTERPOISE)
         return added
 
-    add = command(
-        "energy", "run a model's DFT on dimers, and print their corrected energies as CSV", dimers=False
+    add = with_dft_setting(
+        command("energy", "run a model's DFT on dimers, and print their corrected energies as CSV", dimers=False)
     ).add_argument
     add("structures", type=Path, metavar="STRUCTURES", help="a structure file, or a folder of them")
     add("--model", default="pbe", help=f"{_MODELS} (default: pbe)")
@@ -220,7 +227,7 @@ def _parser() -> argparse.ArgumentParser:
         command("predict", "print dispersion, correction, sigma and interaction energy as CSV", model=True)
     )
 
-    add = command("select", "print the dimers to compute next as CSV", model=True).add_argument
+    add = with_dft_setting(command("select", "print the dimers to compute next as CSV", model=True)).add_argument
     add("-n", type=int, required=True, metavar="L", help="how many")
 
     add = command("refit", "refit a1, a2 and s8 of D3(BJ), and print them as JSON").add_argument

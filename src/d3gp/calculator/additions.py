@@ -45,7 +45,9 @@ def additions_to(atoms: Atoms, model: Model, options: Mapping[str, Any], slopes:
     require_at_most(len(atoms), MAX_STRUCTURE_ATOMS, "atoms in one structure", "Use a smaller cell or cluster.")
     molecules = find_molecules(atoms, {key: options[key] for key in ("selection_a", "charge_a", "charge_b")})
     _warn_of_shared_protons(atoms.numbers, molecules.bonds)
-    plane_waves = atoms.pbc.any() if options["plane_waves"] is None else options["plane_waves"]
+    plane_waves = options["plane_waves"]
+    if plane_waves is None:
+        plane_waves = atoms.pbc.any() and not model.dft_is_stated
     correction, sigma = correction_of(model, atoms, molecules, slopes, bool(plane_waves))
     dispersion = dispersion_of(atoms, int(molecules.charges.sum()), model.damping, slopes)
     total = correction.plus(dispersion)

@@ -5,13 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 from ase import Atoms
 
+from d3gp.common.errors import warn
 from d3gp.dispersion.whole import Term
+from d3gp.model.basis.settings import LIMIT, is_served
 from d3gp.model.model import Model
 from d3gp.model.terms.beyond_cutoff import BeyondCutoff
 from d3gp.model.terms.beyond_pairs import BeyondPairs
 from d3gp.model.terms.cutoff import Cutoff
 from d3gp.model.terms.learned import Learned
-from d3gp.model.terms.superposition import WithoutSuperposition
 from d3gp.model.terms.term import PairTerm
 from d3gp.molecules.partition import Molecules
 
@@ -22,12 +23,21 @@ def correction_of(
     """The correction and its sigma. With `plane_waves`, what the model learned of its basis's error is taken out."""
     cutoff = Cutoff(atoms, molecules)
     terms: list[PairTerm] = [
-        Learned(model, atoms.get_chemical_formula()),
-        *([WithoutSuperposition(model)] if plane_waves else []),
+        Learned(for_plane_waves(model) if plane_waves else model, atoms.get_chemical_formula()),
         BeyondPairs(molecules),
         BeyondCutoff(atoms, molecules),
     ]
     return sum_of(terms, cutoff, slopes)
+
+
+def for_plane_waves(model: Model) -> Model:
+    """With counterpoise, a model is as near the limit as the basis term could bring it."""
+    if model.dft.counterpoise is not False:
+        return model
+    if not is_served(model.dft):
+        warn(f"the model cancels the superposition error of {model.dft.basis}, which plane waves do not have.")
+        return model
+    return model.adapted(LIMIT.basis, None)
 
 
 def sum_of(terms: Sequence[PairTerm], cutoff: Cutoff, slopes: bool) -> tuple[Term, float]:

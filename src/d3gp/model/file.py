@@ -1,6 +1,7 @@
 """The model file. Format 1 holds exact GPs alone; format 2 adds sparse ones, each on top of its prior.
 
-Format 3 records the program that ran the DFT. In it, a ready model may leave large arrays to another one's file.
+Format 3 records the program that ran the DFT, and a basis term. In it, a ready model may leave large arrays to
+another one's file.
 """
 
 import hashlib
@@ -24,6 +25,7 @@ from d3gp.learning.legacy import MixtureKernel
 from d3gp.learning.matern import MaternKernel
 from d3gp.learning.sparse import SparseProcess
 from d3gp.model import legacy, ready
+from d3gp.model.basis.term import BasisTerm
 from d3gp.model.correction import Correction
 from d3gp.model.error_bars import ErrorBars
 from d3gp.model.exact_correction import ExactCorrection
@@ -42,13 +44,20 @@ Arrays = dict[str, np.ndarray]
 Holders = dict[str, str]  # by an array's checksum, the ready model that holds it
 
 _WORTH_SHARING = 20_000  # bytes
+_BASIS_TERM = ("basis.weights", "basis.covariance", "basis.labelled")
 
 
 def write(
-    path: Path, featurizer: Featurizer, correction: Correction, origin: Origin, holders: Holders | None = None
+    path: Path,
+    featurizer: Featurizer,
+    correction: Correction,
+    origin: Origin,
+    basis_term: BasisTerm | None = None,
+    *,
+    holders: Holders | None = None,
 ) -> None:
     """With `holders`, to which it adds, the file is one of the ready models and needs those."""
-    header, arrays = _parts(featurizer, correction)
+    header, arrays = _parts(featurizer, correction, basis_term)
     header |= {"d3gp_version": __version__} | asdict(origin) | {"seen": sorted(origin.seen.names)}
     if holders is not None:
         sums = {name: _checksum(array) for name, array in arrays.items() if array.nbytes > _WORTH_SHARING}
@@ -58,7 +67,7 @@ def write(
     archive.save(path, FORMAT, header, arrays)
 
 
-def read(path: Path) -> tuple[Featurizer, Correction, Origin]:
+def read(path: Path) -> tuple[Featurizer, Correction, Origin, BasisTerm | None]:
     with archive.opened(path, FORMAT, "model") as (header, arrays):
         arrays |= _shared(path, header.get("shared", {}))
         origin = Origin(
@@ -73,20 +82,23 @@ def read(path: Path) -> tuple[Featurizer, Correction, Origin]:
             lacks=tuple(header.get("lacks", ())),
         )
         correction = _pair(header["layers"], arrays) if "layers" in header else _exact(header, arrays)
-        return kinds.from_parts(header["features"], arrays), correction, origin
+        term = BasisTerm(*(arrays[name] for name in _BASIS_TERM)) if _BASIS_TERM[0] in arrays else None
+        return kinds.from_parts(header["features"], arrays), correction, origin, term
 
 
-def digest(featurizer: Featurizer, correction: Correction) -> str:
+def digest(featurizer: Featurizer, correction: Correction, basis_term: BasisTerm | None = None) -> str:
     """SHA-256 of the features' and the correction's numbers, which saving and loading keep."""
-    header, arrays = _parts(featurizer, correction)
+    header, arrays = _parts(featurizer, correction, basis_term)
     content = header, {name: _checksum(array) for name, array in arrays.items()}
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
 
-def _parts(featurizer: Featurizer, correction: Correction) -> tuple[Header, Arrays]:
+def _parts(featurizer: Featurizer, correction: Correction, basis_term: BasisTerm | None) -> tuple[Header, Arrays]:
     settings, arrays = kinds.to_parts(featurizer)
     assert isinstance(correction, ExactCorrection | PairCorrection | FewLabelCorrection)
     header, own = _exact_parts(correction) if isinstance(correction, ExactCorrection) else _layers(correction)
+    if basis_term:
+        own |= dict(zip(_BASIS_TERM, (basis_term.weights, basis_term.covariance, basis_term.labelled), strict=True))
     return {"features": settings} | header, arrays | own
 
 

@@ -20,6 +20,9 @@ from d3gp.learning import bvs
 from d3gp.learning.gp import chunks
 from d3gp.learning.matern import KERNELS, PAPER_NOISE
 from d3gp.model import file, ready, training
+from d3gp.model.basis import settings
+from d3gp.model.basis.ready import terms
+from d3gp.model.basis.term import BasisTerm
 from d3gp.model.correction import Correction
 from d3gp.model.few_labels import fitting
 from d3gp.model.few_labels.correction import FewLabelCorrection
@@ -48,6 +51,8 @@ class Model:
     featurizer: Featurizer
     correction: Correction
     origin: Origin
+    basis_term: BasisTerm | None = None  # from the DFT of `origin` to the DFT that `correction` is for
+    dft_is_stated: bool = False  # by the user, so that no default replaces it
 
     @property
     def features(self) -> str:
@@ -72,7 +77,7 @@ class Model:
     @cached_property
     def digest(self) -> str:
         """Names the fitted numbers, so that an output can be traced to the model that gave it."""
-        return file.digest(self.featurizer, self.correction)
+        return file.digest(self.featurizer, self.correction, self.basis_term)
 
     @property
     def dft(self) -> DftSetting:
@@ -83,12 +88,27 @@ class Model:
         return f"A {self.features} model on {self.damping}, which {self.origin}. Its digest is {self.digest}.{credits}"
 
     @classmethod
-    def load(cls, path: str | Path) -> "Model":
-        """From a file, or by the name of a ready model."""
-        return cls(*file.read(ready.locate(path)))
+    def load(cls, path: str | Path, *, basis: str | None = None, counterpoise: bool | None = None) -> "Model":
+        """From a file, or by the name of a ready model. It adapts to DFT with that `basis` and `counterpoise`."""
+        model = cls(*file.read(ready.locate(path))).adapted(basis, counterpoise)
+        model.warn_if_unserved()
+        return model
+
+    def adapted(self, basis: str | None, counterpoise: bool | None, functional: str | None = None) -> "Model":
+        """What is None stays as it is. As the prior of another `functional`, it takes that one's basis term."""
+        if basis is None and counterpoise is None:
+            return self
+        users = settings.stated(basis, counterpoise, self.dft)
+        if not settings.is_served(self.dft):
+            self.origin.warn_if_other(users, "Sigma does not cover the difference; `d3gp train --prior` learns it.")
+            return replace(self, dft_is_stated=True)
+        term = terms().between(self.dft, users, functional or self.functional)
+        if self.basis_term:
+            term = self.basis_term.plus(term) if term else self.basis_term
+        return replace(self, origin=replace(self.origin, dft=users), basis_term=term, dft_is_stated=True)
 
     def save(self, path: str | Path) -> None:
-        file.write(Path(path), self.featurizer, self.correction, self.origin)
+        file.write(Path(path), self.featurizer, self.correction, self.origin, self.basis_term)
 
     @classmethod
     def train(
@@ -117,9 +137,14 @@ class Model:
         if start:
             start.require_fit_as_prior(features, functional, damping)
             featurizer = start.featurizer_for(functional, damping)
+            if settings.is_served(start.dft):
+                start = start.adapted(basis, counterpoise, functional)
+                start.warn_if_unserved()
         else:
             featurizer = featurizer_for(labelled, features, damping or Damping.customary(functional))
-        origin = Origin(functional, reference, DftSetting(basis and basis.lower(), counterpoise))
+        origin = Origin(functional, reference, settings.stated(basis, counterpoise, DftSetting()))
+        if start and (start.dft_is_stated or start.basis_term):
+            origin = replace(origin, dft=settings.stated(basis, counterpoise, start.dft))
         if start and functional == start.functional:
             origin = replace(origin, program=start.origin.program)
         return cls.fit(featurizer, featurizer.describe(labelled), origin, start, kernel)
@@ -140,7 +165,8 @@ class Model:
         """With `e_mp2`, a dimer may lack `e_ref`. `sparse` keeps to the GP for many kinds of molecule."""
         below = prior.correction if prior and isinstance(prior.correction, _PRIORS) else None
         foreign = prior is not None and not prior.corrects(origin.functional)
-        shifted = labelled
+        term = prior.basis_term if prior else None
+        shifted = term.applied_to(labelled)[0] if term else labelled
         correction: Correction
         if featurizer.kind != "pair":
             correction = training.fit_exact(shifted, kernel, noise)
@@ -158,7 +184,7 @@ class Model:
             lacks=tuple(name for name in inherited.lacks if name not in origin.credits),
             seen=inherited.seen.including(labelled.dimers),
         )
-        return cls(featurizer, correction, origin)
+        return cls(featurizer, correction, origin, term and term.with_labels(labelled.parts))
 
     def require_fit_as_prior(self, features: str, functional: str, damping: Damping | None) -> None:
         if not isinstance(self.correction, _PRIORS):
@@ -190,11 +216,12 @@ class Model:
 
     def predict_described(self, described: Described) -> pd.DataFrame:
         correction, sigma = np.empty(len(described)), np.empty(len(described))
+        shifted, of_basis, its_sigma = self.basis_term.applied_to(described) if self.basis_term else (described, 0, 0)
         for rows in chunks(len(described), _PREDICTED_AT_ONCE):
-            correction[rows], sigma[rows] = self.correction.predict(described.subset(rows))
+            correction[rows], sigma[rows] = self.correction.predict(shifted.subset(rows))
         _, kept, widening = self._strangers(described)
-        correction *= kept
-        widening = np.hypot(widening, moved_charge.doubts(described.dimers))
+        correction = kept * correction + of_basis
+        widening = np.hypot(np.hypot(widening, its_sigma), moved_charge.doubts(described.dimers))
         return pd.DataFrame(
             {
                 "id": [dimer.id for dimer in described.dimers],
@@ -217,7 +244,7 @@ class Model:
         return total.correction, total.sigma
 
     def pair_sum(self) -> PairSum:
-        return PairSum(self.featurizer, self.correction, self.origin.seen)
+        return PairSum(self.featurizer, self.correction, self.origin.seen, self.basis_term)
 
     def select(self, dimers: Sequence[Dimer], count: int) -> pd.DataFrame:
         """The next `count` dimers to label, by geometry alone, with the sigma of each when picked."""
@@ -246,13 +273,14 @@ class Model:
         """By sigma times `scales`."""
         covariance, sigma_of = self.correction.covariance(pool)
         strangers, _, widening = self._strangers(pool)
+        of_basis = self.basis_term.doubts(pool) if self.basis_term else None
 
         def spread(variance: np.ndarray, picked: list[int]) -> np.ndarray:
             covered = set().union(*(strangers.get(row, ()) for row in picked))
             rows = [row for row, news in strangers.items() if not news <= covered]
             sigma = sigma_of(variance)
             sigma[rows] = np.hypot(sigma[rows], widening[rows])
-            return sigma
+            return np.hypot(sigma, of_basis(picked)) if of_basis else sigma
 
         return bvs.pivots(covariance, excluded, lambda *state: scales * spread(*state))
 
@@ -264,6 +292,10 @@ class Model:
             parts, in_rows = described.subset(some_rows).parts, [news[row] for row in some_rows]
             kept[some_rows], widening[some_rows] = self.correction.for_strangers(parts, in_rows)
         return news, kept, widening
+
+    def warn_if_unserved(self) -> None:
+        if self.dft_is_stated and self.basis_term and not len(self.basis_term.labelled):
+            settings.warn_if_unserved(self.dft)
 
     def warn_of_unseen(self, dimers: Sequence[Dimer]) -> None:
         if not dimers:

@@ -16,6 +16,8 @@ class DftSetting:
 
     def __str__(self) -> str:
         counterpoise = {True: " with counterpoise", False: " without counterpoise", None: ""}[self.counterpoise]
+        if self.basis == "limit":
+            return "the basis-set limit"
         return f"{self.basis or 'an unstated basis'}{counterpoise}"
 
     def differs_from(self, other: "DftSetting") -> bool:

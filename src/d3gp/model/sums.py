@@ -5,6 +5,7 @@ from typing import cast
 import numpy as np
 
 from d3gp.features.described import Featurizer
+from d3gp.model.basis.term import BasisTerm
 from d3gp.model.correction import Correction, LoadedTally
 from d3gp.model.novelty import Seen
 from d3gp.molecules.stacks import Stack
@@ -13,20 +14,23 @@ from d3gp.molecules.stacks import Stack
 class PairSum:
     """Grows by one stack of pairs at a time, so its memory does not grow with their number."""
 
-    def __init__(self, featurizer: Featurizer, correction: Correction, seen: Seen) -> None:
-        self._correction, self._seen = correction, seen
+    def __init__(
+        self, featurizer: Featurizer, correction: Correction, seen: Seen, basis_term: BasisTerm | None
+    ) -> None:
+        self._correction, self._seen, self._basis_term = correction, seen, basis_term
         self._tally, self.widening = correction.tally(featurizer), 0.0
         self.correction = 0.0
+        self._basis_loadings = np.zeros(len(basis_term.weights) if basis_term else 0)
         self.news: set[str] = set()
 
     @property
     def sigma(self) -> float:
-        return float(np.hypot(self._tally.sigma(), self.widening))
+        return float(np.linalg.norm([self._tally.sigma(), self.widening, *self._basis_loadings]))
 
     @property
     def loadings(self) -> np.ndarray:
         """Their inner product with those of another sum is the covariance of the two, without `widening`."""
-        return cast(LoadedTally, self._tally).total
+        return np.concatenate([cast(LoadedTally, self._tally).total, self._basis_loadings])
 
     def add(self, first: Stack, second: Stack, weights: np.ndarray, slopes: bool = False) -> tuple[np.ndarray, ...]:
         """The correction of each pair without its weight, then with `slopes` its gradients for both stacks' atoms."""
@@ -37,5 +41,10 @@ class PairSum:
             kept[rows], widening = self._correction.for_strangers(strangers, [news[row] for row in rows])
             self.widening += weights[rows] @ widening  # one unknown repeats, so these errors add up
             self.news = self.news.union(*news)
-        self.correction += float(weights @ (kept * added.values))
-        return kept * added.values, *(added.gradients(kept) if slopes else ())
+        values, gradients = kept * added.values, added.gradients(kept) if slopes else ()
+        if term := self._basis_term:
+            features, its_gradients = term.of_pairs(first, second, slopes)
+            values, gradients = values + features @ term.weights, list(map(np.add, gradients, its_gradients))
+            self._basis_loadings = self._basis_loadings + weights @ term.loadings(features, added.parts)
+        self.correction += float(weights @ values)
+        return values, *gradients

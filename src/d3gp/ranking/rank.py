@@ -12,8 +12,8 @@ from d3gp.dispersion.damping import Damping
 from d3gp.formats.calculations.calculation import Calculation
 from d3gp.formats.calculations.folder import outputs_in
 from d3gp.formats.structures import Preparation
+from d3gp.model.aggregate import for_plane_waves
 from d3gp.model.model import Model
-from d3gp.model.origin import DftSetting
 from d3gp.ranking import from_outputs, from_table, verdict
 from d3gp.ranking.forms import Form, require_one_composition
 from d3gp.ranking.sources import differences_of
@@ -46,7 +46,7 @@ def rank(
         from_outputs.require_corrected_by(chosen, calculations)
         require_one_composition(forms)
         from_outputs.require_comparable(calculations)
-        plane_waves = True
+        chosen = for_plane_waves(chosen)
         remarks += _as_computed(forms, calculations)
     else:
         chosen = _loaded(model or "pbe")
@@ -55,15 +55,14 @@ def rank(
         forms = from_table.read_forms(path, table, unit, dispersion is not None, Preparation(cell))
         require_one_composition(forms)
         forms = [from_table.without_dispersion(form, included) for form in forms] if included else forms
-        plane_waves = _is_at_the_limit(chosen, forms, basis, counterpoise)
+        chosen = _for_table(chosen, forms, basis, counterpoise)
     if len({len(form.molecules) if not form.atoms.pbc.any() else 0 for form in forms}) > 1:
         warn("it compares clusters with others of another size, or with crystals, by their energy per formula unit.")
 
-    found = differences_of(forms, chosen, plane_waves)
+    found = differences_of(forms, chosen)
     verdict.warn_of_doubts(forms, found)
-    setting = "the limit" if plane_waves else chosen.dft
     remarks.append(
-        f"Energies are per {forms[0].composition}. DFT-D is {chosen.functional} in {setting}, plus "
+        f"Energies are per {forms[0].composition}. DFT-D is {chosen.functional} in {chosen.dft}, plus "
         f"{chosen.damping}. The model's digest is {chosen.digest}."
     )
     ranking = verdict.table_of(forms, found)
@@ -81,12 +80,14 @@ def _included(dispersion: str | None, model: Model) -> Damping | None:
     return Damping.published(model.functional, dispersion.lower())
 
 
-def _is_at_the_limit(model: Model, forms: Sequence[Form], basis: str | None, counterpoise: bool | None) -> bool:
+def _for_table(model: Model, forms: Sequence[Form], basis: str | None, counterpoise: bool | None) -> Model:
     """As in the calculator, a periodic cell is taken to mean plane waves."""
-    if basis == "limit" or (basis is None and counterpoise is None and any(form.atoms.pbc.any() for form in forms)):
-        return True
-    model.origin.warn_if_other(DftSetting(basis, counterpoise), "Sigma does not cover the difference.")
-    return False
+    if basis is None and counterpoise is None and not model.dft_is_stated and any(f.atoms.pbc.any() for f in forms):
+        return for_plane_waves(model)
+    adapted = model.adapted(basis, counterpoise)
+    if adapted is not model:
+        adapted.warn_if_unserved()
+    return adapted
 
 
 def _as_computed(forms: Sequence[Form], calculations: Mapping[str, Calculation]) -> list[str]:

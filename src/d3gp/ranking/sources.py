@@ -15,8 +15,6 @@ from d3gp.model.model import Model
 from d3gp.model.terms.beyond_cutoff import BeyondCutoff
 from d3gp.model.terms.beyond_pairs import BeyondPairs
 from d3gp.model.terms.cutoff import Cutoff
-from d3gp.model.terms.superposition import WithoutSuperposition
-from d3gp.model.terms.term import PairTerm
 from d3gp.ranking.conformers import Conformers
 from d3gp.ranking.differences import Differences, Source
 from d3gp.ranking.distinct_pairs import DistinctPairs
@@ -48,7 +46,7 @@ class _Sums(NamedTuple):
     strangers: np.ndarray
 
 
-def differences_of(forms: Sequence[Form], model: Model, plane_waves: bool = False) -> Differences:
+def differences_of(forms: Sequence[Form], model: Model) -> Differences:
     if isinstance(model.correction, ExactCorrection):
         raise InputError("a ranking needs a ready model, or a pair model in format 2 or later. Train that model anew.")
     conformers, sums = Conformers(forms), []
@@ -58,7 +56,7 @@ def differences_of(forms: Sequence[Form], model: Model, plane_waves: bool = Fals
     with Progress("ranking", len(forms), sum(len(form.atoms) for form in forms)) as progress:
         for form in forms:
             with located(form.id):
-                found, news[form.id] = _sums_of(form, model, plane_waves)
+                found, news[form.id] = _sums_of(form, model)
             sums.append(found)
             progress.advance(work=len(form.atoms))
     if strange := [id for id, new in news.items() if new]:
@@ -82,21 +80,19 @@ def differences_of(forms: Sequence[Form], model: Model, plane_waves: bool = Fals
     )
 
 
-def _sums_of(form: Form, model: Model, plane_waves: bool) -> tuple[_Sums, set[str]]:
+def _sums_of(form: Form, model: Model) -> tuple[_Sums, set[str]]:
     atoms, molecules = form.atoms, form.molecules
     pairs, around = DistinctPairs(), Surroundings(molecules)
     beyond_pairs, beyond_cutoff = BeyondPairs(molecules), BeyondCutoff(atoms, molecules)
-    basis = [WithoutSuperposition(model)] if plane_waves else []
-    terms: list[PairTerm] = [pairs, around, beyond_pairs, beyond_cutoff, *basis]
-    of_basis = sum_of(terms, Cutoff(atoms, molecules), slopes=False)[0].energy
+    sum_of([pairs, around, beyond_pairs, beyond_cutoff], Cutoff(atoms, molecules), slopes=False)
     learned = pairs.summed(model)
     dispersion = dispersion_of(atoms, int(molecules.charges.sum()), model.damping, slopes=False).energy
     directions = around.directions()
     overall, its_own = directions.mean(axis=0), np.minimum(beyond_pairs.of_molecules(), _OF_ITS_OWN).sum()
     sums = _Sums(
         dispersion,
-        learned.correction + of_basis,
-        np.append([term.sigma() for term in basis], learned.loadings),
+        learned.correction,
+        learned.loadings,
         beyond_pairs.sigma(),
         np.concatenate([beyond_pairs.of_molecules() @ directions, its_own * signature(overall)]),
         beyond_cutoff.sigma() * overall,

@@ -117,7 +117,7 @@ def save(models: Mapping[str, Model]) -> None:
     """The first file is whole. Each later one leaves out the large arrays that an earlier one holds."""
     holders: file.Holders = {}
     for name, model in models.items():
-        file.write(ready.file_of(name), model.featurizer, model.correction, model.origin, holders)
+        file.write(ready.file_of(name), model.featurizer, model.correction, model.origin, holders=holders)
         say(f"{name} {model.origin}.")
 
 

@@ -24,6 +24,7 @@ from d3gp.jobs.packing import wall_seconds
 from d3gp.jobs.parallelism import Parallelism
 from d3gp.jobs.ticket import Ticket
 from d3gp.jobs.watch import Watch
+from d3gp.model.basis.settings import LIMIT, stated
 from d3gp.model.model import Model
 from d3gp.study import run
 from d3gp.study.labels.orders import Pricing
@@ -42,14 +43,20 @@ class _Errand(Study):
         return self.store.folder / "runs" / self.config.name
 
 
-def energies(structures: Path, source: str) -> tuple[pd.DataFrame, str | None]:
+def energies(
+    structures: Path, source: str, basis: str | None = None, counterpoise: bool | None = None
+) -> tuple[pd.DataFrame, str | None]:
     """As `Screen.table`."""
-    model = Model.load(source)
+    model = Model.load(source, basis=basis, counterpoise=counterpoise)
+    if model.dft == LIMIT:
+        raise InputError("no calculation here is at the basis-set limit. Use --basis def2-tzvpd --counterpoise.")
     if model.dft.basis is None or model.dft.counterpoise is None:
         raise InputError(
             f"{source} does not record the basis set and counterpoise setting of its DFT. In its study, run "
             "`snakemake energies`; or compute e_dft as for its training, and use `d3gp predict`."
         )
+    if model.dft.differs_from(asked := stated(basis, counterpoise, model.dft)):
+        raise InputError(f"{source} is for {model.dft}, and cannot adapt to {asked}. Use a ready model.")
     dimers, cores = read_dimers(structures), _cores()
     config = Config.model_validate(
         {

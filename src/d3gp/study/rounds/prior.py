@@ -5,6 +5,7 @@ from pathlib import Path
 
 from d3gp.common.errors import InputError, located, some, warn
 from d3gp.datasets.sources import OVERLAPS
+from d3gp.model.basis.settings import is_served
 from d3gp.model.model import Model
 from d3gp.study import provenance
 from d3gp.study.checks import fixed_damping
@@ -17,6 +18,13 @@ def _load(source: str | Path, _folder: Path) -> Model:
     return Model.load(source)
 
 
+def _adapted(prior: Model, study: Study) -> Model:
+    dft = provenance.origin_of(study).dft
+    if not is_served(prior.dft) or dft.basis is None:
+        return prior
+    return prior.adapted(dft.basis, dft.counterpoise, study.config.dft.functional)
+
+
 def prior_of(study: Study) -> Model | None:
     if not (name := study.config.learning.prior):
         return None
@@ -24,7 +32,7 @@ def prior_of(study: Study) -> Model | None:
         if study.kept_prior.exists():
             prior = _load(study.kept_prior, Path.cwd())
         else:
-            prior = legacy.prior_within_model(study) or _load(name, Path.cwd())
+            prior = legacy.prior_within_model(study) or _adapted(_load(name, Path.cwd()), study)
         prior.require_fit_as_prior(study.config.learning.features, study.config.dft.functional, None)
     return prior
 
@@ -41,6 +49,8 @@ def check_prior(study: Study) -> None:
         return
     config, own = study.config, provenance.origin_of(study)
     with located("learning.prior"):
+        if config.labels != "dft":  # which is the remedy
+            prior.warn_if_unserved()
         if prior.corrects(config.dft.functional):
             if config.has_own_damping:
                 raise InputError("it brings its own damping. Remove refit.enabled and the dispersion section.")

@@ -1,0 +1,1 @@
+"""The basis term: one setting of a functional less another, learned from DFT alone."""
