@@ -2,6 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
+# The tests start Python a thousand times, and would compile the package in each.
+unexport PYTHONDONTWRITEBYTECODE
+
 # Public sets come from this mirror where it exists, and are downloaded otherwise.
 export D3GP_MIRROR ?= $(realpath ../shared/data/mirror)
 

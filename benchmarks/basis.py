@@ -26,13 +26,18 @@ def formulas(dimer):
 
 
 @cache
+def of_all_functionals():
+    return build.gather(DOWNLOADS)
+
+
+@cache
 def samples():
-    return {source: sample for source, sample in build.gather(DOWNLOADS).items() if source.functional == "pbe"}
+    return {source: sample for source, sample in of_all_functionals().items() if source.functional == "pbe"}
 
 
 @cache
 def terms_without(fold):
-    return build.fitted(samples(), fold)
+    return build.fitted(of_all_functionals(), fold)
 
 
 @cache
@@ -95,9 +100,10 @@ def own_dft():
         [replace(known[row.set, row.id], e_dft=row.e_dft) for row in table[table["role"] == role].itertuples()]
         for role in ("picked", "test")
     )
+    prior = replace(pair_model(), basis_term=terms_without(0).between(settings.OWN, settings.TZVP, "r2scan"))
     yield "Dimers picked", "Test dimers", "r²SCAN-D3(BJ)", "**With the model**", "Within 2σ"
     for count in (len(training) // 4, len(training) // 2, len(training)):
-        model = Model.train(training[:count], prior=pair_model(), functional="r2scan", basis="def2-tzvp")
+        model = Model.train(training[:count], prior=prior, functional="r2scan")
         found = errors_of(model, test)
         yield count, len(test), rmse(found, "plain"), rmse(found, "informed"), within(found, "informed")
 
