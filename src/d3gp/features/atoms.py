@@ -3,6 +3,7 @@
 Stored models depend on every constant here.
 """
 
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import autograd.numpy as np
@@ -12,29 +13,26 @@ from autograd.tracer import getval
 from d3gp.features.elements import CONTACT_RADII, ELECTRONEGATIVITY, VALENCE, polarisabilities
 from d3gp.molecules.stacks import Stack
 
-# For each descriptor: a unit step in similarity, then its slopes in the logarithms of the atom's
-# strength and of its contact radius. docs/method.md says how they were chosen.
-_DESCRIPTORS = {
-    "valence electrons": (1.7, 0.03, -0.014),
-    "covalent radius": (0.23, 0.57, 0.011),
-    "neighbours": (2.4, -0.02, -0.014),
-    "electronegativity": (0.5, 0.15, -0.046),
-    "is hydrogen": (0.67, -0.22, 0.06),
-    "excess bond order": (0.71, 0.01, -0.017),
-    "lopsidedness of the bonds": (0.82, -0.02, 0.012),
-    "charge": (0.26, -0.26, -0.009),
-    "share of the net charge": (2.2, 0.91, -0.026),
-    "neighbours' electronegativity": (0.57, 0.24, 0.036),
-    "neighbours' radius": (4.2, 0.15, 0.09),
-    "neighbours' valence electrons": (1.3, -0.07, -0.003),
-    "neighbours' neighbours": (1.4, -0.05, 0.004),
-    "neighbours' excess bond order": (0.7, -0.06, -0.001),
-    "neighbours' lone pairs": (3.0, 0.04, -0.011),
-    "attached hydrogens": (9.9, -0.07, -0.004),
-}
-_STEPS, _STRENGTH_SLOPES, _RADIUS_SLOPES = np.array(list(_DESCRIPTORS.values())).T
-_STRENGTH_OFFSET, _RADIUS_OFFSET = -0.48, 0.131
-_SMEARING = 0.5  # how far charge spreads along the bonds
+_SMEARING, _WIDE_SMEARING = 0.5, 4.0  # how far charge spreads along the bonds, and how far an atom's surroundings reach
+
+
+class Bonding(NamedTuple):
+    """By molecule and atom, and for the first two by partner. `bonds` is near 1 or near 0, and flat at both."""
+
+    distances: np.ndarray
+    bonds: np.ndarray
+    neighbours: np.ndarray
+
+
+class AtomScales(NamedTuple):
+    """How the descriptors count.
+
+    Each has a unit step in similarity, then its slopes in the logarithms of the atom's strength and contact radius.
+    """
+
+    descriptors: Mapping[str, tuple[float, float, float]]
+    offsets: np.ndarray  # of those two logarithms, by atomic number
+    excess_order: Callable[[np.ndarray, Bonding], np.ndarray]  # from the atomic numbers and the bonding
 
 
 class Environments(NamedTuple):
@@ -53,36 +51,43 @@ class Environments(NamedTuple):
     fingerprints: np.ndarray  # one whole number per molecule, the same for all its conformers
 
 
-def environments(molecules: Stack) -> Environments:
+def environments(molecules: Stack, scales: AtomScales) -> Environments:
     numbers, identity = molecules.numbers, np.eye(molecules.numbers.shape[1])
     valence, radius, pull = VALENCE[numbers], covalent_radii[numbers], ELECTRONEGATIVITY[numbers]
     offsets = molecules.positions[:, None] - molecules.positions[:, :, None]
     distances = np.sqrt(np.sum(offsets * offsets, axis=3) + 1e4 * identity)  # an atom is not its own neighbour
-    single = radius[:, :, None] + radius[:, None]
-    bonds = 0.5 + 0.5 * np.tanh(np.maximum(8 * (1.3 - distances / single), -20.0))
+    bonds = 0.5 + 0.5 * np.tanh(np.maximum(8 * (1.3 - distances / (radius[:, :, None] + radius[:, None])), -20.0))
     neighbours = np.sum(bonds, axis=2)
-    excess_order = np.sum(bonds * np.exp((single - distances) / 0.35), axis=2) - neighbours  # Pauling's bond orders
+    excess_order = scales.excess_order(numbers, Bonding(distances, bonds, neighbours))
     directions = offsets / distances[..., None]
     weighted = bonds[..., None] * directions
     dipoles = np.sum(weighted, axis=2)
 
     # Electronegativities even out along the bonds, which moves charge.
-    smearing = identity + _SMEARING * (neighbours[..., None] * identity - bonds)
-    smeared = np.linalg.solve(smearing, _columns(pull, _net_charge_sites(molecules, neighbours)))
+    laplacian = neighbours[..., None] * identity - bonds
+    smeared = np.linalg.solve(
+        identity + _SMEARING * laplacian, _columns(pull, _net_charge_sites(molecules, neighbours))
+    )
     ionic_charges = smeared[..., 1]
     charges = 0.4 * (smeared[..., 0] - pull) / _SMEARING + ionic_charges
 
+    surplus = _ramp(neighbours - _usual_bonds(numbers))
     own = _columns(
         valence, radius, neighbours, pull, numbers == 1, excess_order, np.sum(dipoles * dipoles, axis=2), charges
     )
-    around = bonds @ _columns(pull - 2.5, radius - 0.7, valence - 4, neighbours, excess_order)
-    attached = bonds @ _columns(np.clip(valence - 4, 0, 3), numbers == 1)
-    descriptors = np.concatenate([own, ionic_charges[..., None], around / (neighbours[..., None] + 0.3), attached], 2)
-    free = polarisabilities(numbers)
+    attached, shared = bonds @ _columns(np.clip(valence - 4, 0, 3), numbers == 1), neighbours[..., None] + 0.3
+    near = _columns(pull - 2.5, radius - 0.7, valence - 4, neighbours, excess_order)
+    groups = [own, ionic_charges[..., None], bonds @ near / shared, attached]
+    if len(scales.descriptors) > sum(group.shape[2] for group in groups):  # models of format 2 do without the rest
+        farther = bonds @ _columns(surplus, charges, attached[..., 0]) / shared
+        wide = np.linalg.solve(identity + _WIDE_SMEARING * laplacian, _columns(pull - 2.5, radius - 0.7, excess_order))
+        groups += [surplus[..., None], farther, wide]
+    descriptors, free = np.concatenate(groups, axis=2), polarisabilities(numbers)
+    steps, strength_slopes, radius_slopes = np.array(list(scales.descriptors.values())).T
     return Environments(
-        descriptors / _STEPS,
-        free**0.75 * np.exp(descriptors @ _STRENGTH_SLOPES + _STRENGTH_OFFSET),
-        CONTACT_RADII[numbers] * np.exp(descriptors @ _RADIUS_SLOPES + _RADIUS_OFFSET),
+        descriptors / steps,
+        free**0.75 * np.exp(descriptors @ strength_slopes + scales.offsets[numbers, 0]),
+        CONTACT_RADII[numbers] * np.exp(descriptors @ radius_slopes + scales.offsets[numbers, 1]),
         free,
         charges,
         ionic_charges,
@@ -91,6 +96,35 @@ def environments(molecules: Stack) -> Environments:
         np.sum(weighted * (pull[:, None] - pull[:, :, None])[..., None], axis=2),
         _fingerprints(molecules, getval(bonds) > 0.5),
     )
+
+
+def excess_order_of_graph(numbers: np.ndarray, bonding: Bonding) -> np.ndarray:
+    """What each atom's bonds have beyond single ones, from who is bonded to whom and not from how closely.
+
+    Atoms that lack bonds share them with such neighbours, or take them from one that has too many. The
+    factors are rounded from a fit to Pauling's bond orders in the public sets.
+    """
+    bonds, missing = bonding.bonds, _usual_bonds(numbers) - bonding.neighbours
+    lacking, surplus, hydrogen = _ramp(missing), _ramp(-missing), 1.0 * (numbers == 1)
+    offered = (bonds @ lacking[..., None])[..., 0]
+    pi = lacking[:, :, None] * lacking[:, None] / (0.5 * _with_partner(offered) + 0.05)
+    dative = lacking[:, :, None] * surplus[:, None] + surplus[:, :, None] * lacking[:, None]
+    to_hydrogen = np.maximum(hydrogen[:, :, None], hydrogen[:, None])
+    return np.sum(bonds * (0.62 * pi + 0.5 * dative + 0.08 * (_with_partner(lacking) - to_hydrogen)), axis=2)
+
+
+def _usual_bonds(numbers: np.ndarray) -> np.ndarray:
+    return np.where(numbers == 2, 0, np.minimum(VALENCE[numbers], 8 - VALENCE[numbers]))
+
+
+def _with_partner(values: np.ndarray) -> np.ndarray:
+    return values[:, :, None] + values[:, None]
+
+
+def _ramp(x: np.ndarray) -> np.ndarray:
+    """About max(x, 0), but flat at zero, where most atoms are."""
+    x = np.maximum(x, 0.0)
+    return 1.1 * x * x * x / (x * x + 0.1)
 
 
 def _fingerprints(molecules: Stack, bonded: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ from d3gp.dispersion.damping import Damping
 from d3gp.features.described import Featurizer
 from d3gp.features.eig import Spectrum
 from d3gp.features.hist import EDGES, Histogram
-from d3gp.features.legacy import FirstPairFeatures
+from d3gp.features.legacy import FirstPairFeatures, SecondPairFeatures
 from d3gp.features.pair import PairFeatures
 from d3gp.molecules.dimer import Dimer
 
@@ -19,7 +19,8 @@ _STORED: dict[str, type[Featurizer]] = {
     "hist": Histogram,
     "eig": Spectrum,
     "pair": FirstPairFeatures,
-    "pair2": PairFeatures,
+    "pair2": SecondPairFeatures,
+    "pair3": PairFeatures,
 }
 
 

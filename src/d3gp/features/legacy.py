@@ -1,10 +1,11 @@
-"""The pair features of models in format 1, kept so that those predict what they did. Nothing here may change."""
+"""The pair features of models in formats 1 and 2, kept so that those predict what they did. Nothing here may change."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
+import autograd.numpy
 import numpy as np
 from ase.data import covalent_radii
 from scipy.special import expit
@@ -12,8 +13,11 @@ from scipy.special import expit
 from d3gp.common.units import ANGSTROM_PER_BOHR, COULOMB
 from d3gp.dispersion.damping import Damping
 from d3gp.dispersion.pair_terms import atom_properties, interaction_energies
+from d3gp.features.atoms import AtomScales, Bonding
+from d3gp.features.constants import Constants
 from d3gp.features.described import Described
 from d3gp.features.elements import CONTACT_RADII, VALENCE
+from d3gp.features.pair import PairFeatures
 from d3gp.molecules.dimer import Dimer, Molecule, distances_between
 
 # A unit step in each: valence electrons, covalent radius, neighbours, charge, log polarisability.
@@ -132,3 +136,55 @@ def _classical(offsets: np.ndarray, distances: np.ndarray, a: _Atoms, b: _Atoms)
         COULOMB * (products / np.sqrt(distances**2 + 1.0)).sum(),
         0.5 * COULOMB * ANGSTROM_PER_BOHR**3 * induction,
     ]
+
+
+def _excess_order_of_lengths(numbers: np.ndarray, bonding: Bonding) -> np.ndarray:
+    """Pauling's bond orders."""
+    radii = covalent_radii[numbers]
+    orders = autograd.numpy.exp((radii[:, :, None] + radii[:, None] - bonding.distances) / 0.35)
+    return autograd.numpy.sum(bonding.bonds * orders, axis=2) - bonding.neighbours
+
+
+_SECOND_DESCRIPTORS = {
+    "valence electrons": (1.7, 0.03, -0.014),
+    "covalent radius": (0.23, 0.57, 0.011),
+    "neighbours": (2.4, -0.02, -0.014),
+    "electronegativity": (0.5, 0.15, -0.046),
+    "is hydrogen": (0.67, -0.22, 0.06),
+    "excess bond order": (0.71, 0.01, -0.017),
+    "lopsidedness of the bonds": (0.82, -0.02, 0.012),
+    "charge": (0.26, -0.26, -0.009),
+    "share of the net charge": (2.2, 0.91, -0.026),
+    "neighbours' electronegativity": (0.57, 0.24, 0.036),
+    "neighbours' radius": (4.2, 0.15, 0.09),
+    "neighbours' valence electrons": (1.3, -0.07, -0.003),
+    "neighbours' neighbours": (1.4, -0.05, 0.004),
+    "neighbours' excess bond order": (0.7, -0.06, -0.001),
+    "neighbours' lone pairs": (3.0, 0.04, -0.011),
+    "attached hydrogens": (9.9, -0.07, -0.004),
+}
+
+
+class SecondPairFeatures(PairFeatures):
+    """Of format 2. It has fewer descriptors, and reads bond orders from bond lengths."""
+
+    constants = Constants(
+        AtomScales(_SECOND_DESCRIPTORS, np.tile([-0.48, 0.131], (len(VALENCE), 1)), _excess_order_of_lengths),
+        common=0.8,
+        core=0.62,
+        shells=(0.36, 0.62, 0.81, 0.91),
+        shell_widths=(0.26, 0.21, 0.27, 0.65),
+        angular_weights=(0.6, 0.48, 0.3),
+        vector_weights=(
+            (3.0, 5.0, 0.63, 0.28, 0.68),
+            (0.62, 0.71, 0.46, 0.11, 0.096),
+            (2.0, 4.5, 2.5, 0.36, 0.43),
+            (0.92, 1.0, 1.0, 94.0, 15.0),
+        ),
+        direction_weights=(
+            (3.3, 0.52, 0.81, 1.6, 1.1),
+            (0.6, 0.16, 0.54, 0.095, 0.076),
+            (0.053, 0.28, 0.89, 0.78, 0.6),
+            (0.26, 0.26, 0.59, 4.4, 2.2),
+        ),
+    )

@@ -1,13 +1,14 @@
 """Atom-pair features: which kinds of atom touch, how closely, and from which side.
 
 Each atom's description is expanded in Nyström functions. Sums over intermolecular pairs of those
-functions, times radial and angular factors, make the vector. Stored models depend on every constant here.
+functions, times radial and angular factors, make the vector.
+Stored models depend on every constant here and in constants.py.
 """
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import autograd.numpy as np
 from autograd import make_vjp
@@ -18,6 +19,7 @@ from d3gp.common.units import ANGSTROM_PER_BOHR, COULOMB
 from d3gp.dispersion.damping import Damping
 from d3gp.dispersion.pair_terms import interaction_energies
 from d3gp.features.atoms import Environments, environments
+from d3gp.features.constants import CONSTANTS, Constants
 from d3gp.features.described import Described, Parts
 from d3gp.learning.subspaces import distance_keeping, farthest_points
 from d3gp.molecules.dimer import Dimer
@@ -25,27 +27,9 @@ from d3gp.molecules.stacks import Stack, offsets_between, stacked
 
 _SAMPLED_DIMERS = 3000
 _CENTRES, _NYSTROM_LENGTH = 160, 3.0
-_CONSTANT = 0.8  # a function shared by all atoms, so that unfamiliar ones still count
 _DIRECTIONS = 192
 # How many functions describe an atom, and how many its partner, in each block.
 _FINE, _PAIRED, _ANGULAR, _IONIC = (56, 3), (18, 18), (24, 3), (16, 4)
-# Gaussian shells of distance over contact distance. A fifth radial function has no shell.
-_SHELLS, _SHELL_WIDTHS = (0.36, 0.62, 0.81, 0.91), (0.26, 0.21, 0.27, 0.65)
-_CORE = 0.62
-_ANGULAR_WEIGHTS = (0.6, 0.48, 0.3)
-# By block and radial function: weights in the vector, and in its direction.
-_VECTOR_WEIGHTS = (
-    (3.0, 5.0, 0.63, 0.28, 0.68),
-    (0.62, 0.71, 0.46, 0.11, 0.096),
-    (2.0, 4.5, 2.5, 0.36, 0.43),
-    (0.92, 1.0, 1.0, 94.0, 15.0),
-)
-_DIRECTION_WEIGHTS = (
-    (3.3, 0.52, 0.81, 1.6, 1.1),
-    (0.6, 0.16, 0.54, 0.095, 0.076),
-    (0.053, 0.28, 0.89, 0.78, 0.6),
-    (0.26, 0.26, 0.59, 4.4, 2.2),
-)
 _LARGE_SET = 10_000  # above it, single precision halves the memory
 
 
@@ -64,12 +48,13 @@ class PairFeatures:
     projection: np.ndarray  # from similarities to Nyström functions, the smoothest first
     axes: np.ndarray | None = None  # from the vector's direction to fewer dimensions
     kind = "pair"
+    constants: ClassVar[Constants] = CONSTANTS
 
     @classmethod
     def spanning(cls, dimers: Sequence[Dimer], damping: Damping) -> Self:
         """Functions that resolve the kinds of atom in `dimers`, and axes that resolve their contacts."""
         sample = [dimers[row] for row in np.random.default_rng(0).permutation(len(dimers))[:_SAMPLED_DIMERS]]
-        atoms = [environments(side).descriptors for _, *sides in stacked(sample) for side in sides]
+        atoms = [environments(side, cls.constants.atoms).descriptors for _, *sides in stacked(sample) for side in sides]
         kinds = np.unique(np.vstack([part.reshape(-1, part.shape[2]) for part in atoms]).round(1), axis=0)
         centres = kinds[farthest_points(kinds, _CENTRES)]
         values, vectors = np.linalg.eigh(_similarity(centres, centres))
@@ -103,32 +88,38 @@ class PairFeatures:
         return parts, lambda slopes: pull_back({name: slopes.get(name, 0 * parts[name]) for name in parts})
 
     def of_pairs(self, first: Stack, second: Stack) -> Parts:
-        a, b = environments(first), environments(second)
+        constants = self.constants
+        a, b = environments(first, constants.atoms), environments(second, constants.atoms)
         offsets = offsets_between(first, second)
         squares = np.sum(offsets * offsets, axis=3)
         distances = np.sqrt(squares)
-        contact = a.radii[:, :, None] + b.radii[:, None]
-        reduced = distances / contact
-        london = (
-            a.strengths[:, :, None]
-            * b.strengths[:, None]
-            / (squares * squares * squares + _CORE**6 * _sixth_power(contact))
-        )
-        # The floor keeps far pairs from denormal numbers, on which processors crawl.
-        shells = np.exp(-np.minimum(0.5 * np.square((reduced[:, None] - _AT) * _SHARPNESS), 50.0))
-        radial, slow = shells * london[:, None], shells * (0.015 / np.square(reduced * reduced + 0.5))[:, None]
         directions = offsets / distances[..., None]
+        from_a, from_b = _angular_factors(a, directions), _angular_factors(b, -np.swapaxes(directions, 1, 2))
+        contact, strength = a.radii[:, :, None] + b.radii[:, None], a.strengths[:, :, None] * b.strengths[:, None]
+        if constants.anisotropy is not None:
+            by_a, by_b = constants.anisotropy[first.numbers] @ from_a, constants.anisotropy[second.numbers] @ from_b
+            radii_a, radii_b = a.radii[..., None] * np.exp(by_a[:, :, 1]), b.radii[..., None] * np.exp(by_b[:, :, 1])
+            contact = radii_a + np.swapaxes(radii_b, 1, 2)
+            strength = strength * np.exp(by_a[:, :, 0] + np.swapaxes(by_b[:, :, 0], 1, 2))
+        reduced = distances / contact
+        london = strength / (squares * squares * squares + constants.core**6 * _sixth_power(contact))
+        at = np.array([*constants.shells, 0.0])[:, None, None]
+        sharpness = 1 / np.array([*constants.shell_widths, np.inf])[:, None, None]
+        # The floor keeps far pairs from denormal numbers, on which processors crawl.
+        shells = np.exp(-np.minimum(0.5 * np.square((reduced[:, None] - at) * sharpness), 50.0))
+        radial, slow = shells * london[:, None], shells * (0.015 / np.square(reduced * reduced + 0.5))[:, None]
 
         of_a, of_b = self._functions(a), self._functions(b)
-        here = _one_sided(a, of_a, of_b, radial, slow, directions)
-        there = _one_sided(b, of_b, of_a, _swapped(radial), _swapped(slow), -np.swapaxes(directions, 1, 2))
+        weights = np.array(constants.angular_weights)[:, None]
+        here = _one_sided(a, of_a, of_b, radial, slow, weights * from_a)
+        there = _one_sided(b, of_b, of_a, _swapped(radial), _swapped(slow), weights * from_b)
         fine, angular, ionic = (one + other for one, other in zip(here, there, strict=True))
         paired = _summed(radial, of_a, of_b, _PAIRED) @ self._symmetriser
         blocks = (0.5 * fine, paired, angular, ionic)
         raw = np.concatenate([np.reshape(block, (len(offsets), -1)) for block in blocks], axis=1)
         vector_weights, direction_weights = (
-            np.repeat(np.ravel(weights), [block.shape[2] for block in blocks for _ in _AT])
-            for weights in (_VECTOR_WEIGHTS, _DIRECTION_WEIGHTS)
+            np.repeat(np.ravel(weights), [block.shape[2] for block in blocks for _ in at])
+            for weights in (constants.vector_weights, constants.direction_weights)
         )
         direction = raw * direction_weights
         length = _length(direction)
@@ -136,7 +127,9 @@ class PairFeatures:
         ionic_length = _length(np.reshape(ionic, (len(offsets), -1)))
         amplitudes = length, np.sqrt(length), electrostatics, induction, ionic_length, np.sum(london, axis=(1, 2))
         missed = [
-            np.sum((1 + _CONSTANT**2 - np.sum(functions * functions, axis=2)) * np.sum(london, axis=axis), axis=1)
+            np.sum(
+                (1 + constants.common**2 - np.sum(functions * functions, axis=2)) * np.sum(london, axis=axis), axis=1
+            )
             for functions, axis in ((of_a, 2), (of_b, 1))
         ]
         return {
@@ -152,7 +145,7 @@ class PairFeatures:
     def _functions(self, atoms: Environments) -> np.ndarray:
         molecules, size, width = atoms.descriptors.shape
         smooth = _similarity(np.reshape(atoms.descriptors, (-1, width)), self.centres) @ self.projection
-        functions = np.concatenate([np.full((molecules * size, 1), _CONSTANT), smooth], axis=1)
+        functions = np.concatenate([np.full((molecules * size, 1), self.constants.common), smooth], axis=1)
         return np.reshape(functions, (molecules, size, -1))
 
     @cached_property
@@ -177,10 +170,6 @@ class PairFeatures:
         return cls(damping, arrays["centres"], arrays["projection"], arrays["axes"])
 
 
-_AT = np.array([*_SHELLS, 0.0])[:, None, None]
-_SHARPNESS = 1 / np.array([*_SHELL_WIDTHS, np.inf])[:, None, None]
-
-
 def _similarity(descriptors: np.ndarray, centres: np.ndarray) -> np.ndarray:
     """Matérn 5/2."""
     squares = (
@@ -191,17 +180,20 @@ def _similarity(descriptors: np.ndarray, centres: np.ndarray) -> np.ndarray:
     return (1 + scaled + squares / 3) * np.exp(-scaled)
 
 
+def _angular_factors(atoms: Environments, towards: np.ndarray) -> np.ndarray:
+    """By dimer, atom, moment of its bonds, and partner."""
+    across = _swapped(towards)
+    quadrupolar = np.sum((atoms.quadrupoles @ across) * across, axis=2, keepdims=True)
+    return np.concatenate(
+        [atoms.dipoles[:, :, None] @ across, quadrupolar, atoms.polar_dipoles[:, :, None] @ across], 2
+    )
+
+
 def _one_sided(
-    atoms: Environments, own: np.ndarray, other: np.ndarray, radial: np.ndarray, slow: np.ndarray, towards: np.ndarray
+    atoms: Environments, own: np.ndarray, other: np.ndarray, radial: np.ndarray, slow: np.ndarray, factors: np.ndarray
 ) -> tuple[np.ndarray, ...]:
     """The fine, angular and ionic blocks, with one molecule's atoms resolved better than their partners."""
-    dipole, quadrupole, polar = _ANGULAR_WEIGHTS
-    factors = (
-        dipole * (towards @ atoms.dipoles[..., None])[..., 0],
-        quadrupole * np.sum((towards @ atoms.quadrupoles) * towards, axis=3),
-        polar * (towards @ atoms.polar_dipoles[..., None])[..., 0],
-    )
-    angular = radial[:, :, None] * np.concatenate([factor[:, None, None] for factor in factors], axis=2)
+    angular = radial[:, :, None] * np.swapaxes(factors, 1, 2)[:, None]
     return (
         _summed(radial, own, other, _FINE),
         _summed(angular, own, other, _ANGULAR),
@@ -214,7 +206,7 @@ def _summed(factors: np.ndarray, own: np.ndarray, other: np.ndarray, widths: tup
     dimers, atoms = own.shape[:2]
     partners = np.reshape(factors, (dimers, -1, other.shape[1])) @ other[..., : widths[1]]
     partners = _swapped(np.reshape(partners, (dimers, -1, atoms, partners.shape[2])))
-    return np.reshape(np.reshape(partners, (dimers, -1, atoms)) @ own[..., : widths[0]], (dimers, len(_AT), -1))
+    return np.reshape(np.reshape(partners, (dimers, -1, atoms)) @ own[..., : widths[0]], (dimers, factors.shape[1], -1))
 
 
 def _classical(offsets: np.ndarray, squares: np.ndarray, a: Environments, b: Environments) -> tuple[np.ndarray, ...]:
