@@ -17,6 +17,7 @@ from d3gp.report.cross_validation import FOLDS, folds_by_system
 KEPT = ROOT / "results/benchmarks"  # every prediction, for a closer look
 HEADER = ("", *ATLAS)
 SSI_GROUPS = ("SSI, neutral", "SSI, one ion", "SSI, two ions")
+IN_ALL_FOLDS = ("pbe", "blyp")  # of the others, BLYP gains least
 S66X8_GROUPS = {"hydrogen bonds": (1, 23), "π stacks": (24, 33), "other dispersion": (34, 46), "the rest": (47, 66)}
 
 warnings.simplefilter("ignore", D3GPWarning)
@@ -68,10 +69,11 @@ def errors_of_fold(members, left_out):
     return pd.concat(tables)
 
 
-def in_folds(name, functionals, count):
+@cache
+def in_folds(functionals, count):
     members = gather(functionals, DOWNLOADS, (*ATLAS, "SSI"))
     folds = fold_of_each(members["pbe"].dimers)
-    return kept(name, pd.concat(errors_of_fold(members, folds == fold) for fold in range(count)))
+    return kept(f"folds_{count}", pd.concat(errors_of_fold(members, folds == fold) for fold in range(count)))
 
 
 def scored(name, splits):
@@ -109,7 +111,7 @@ def by_set(table, names=ATLAS):
 
 def unseen_systems():
     yield *HEADER, *SSI_GROUPS
-    yield from rows("PBE", by_set(in_folds("pbe", ["pbe"], FOLDS), (*ATLAS, *SSI_GROUPS)))
+    yield from rows("PBE", by_set(in_folds(IN_ALL_FOLDS, FOLDS).query("functional == 'pbe'"), (*ATLAS, *SSI_GROUPS)))
 
 
 def known_systems():
@@ -122,8 +124,7 @@ def known_systems():
 
 
 def other_functionals():
-    """On the first fold alone."""
-    table = in_folds("functionals", ready.NAMES, 1)
+    table = in_folds()
     yield *HEADER, *SSI_GROUPS
     for name in ready.NAMES[1:]:
         parts = by_set(table[table["functional"] == name], (*ATLAS, *SSI_GROUPS))

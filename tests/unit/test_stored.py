@@ -29,13 +29,16 @@ def test_a_stored_model_predicts_what_it_did(dimers, features):
     assert (model.features, model.functional, model.data_digest) == (features, "pbe", data_digest(dimers[::2]))
 
 
-@pytest.mark.parametrize("format", [2, 3])
-def test_a_stored_sparse_model_predicts_what_it_did(dimers, format):
-    """Each was trained on top of another, so it holds both kinds of sparse GP. Format 3's changes the functional."""
-    stored = ROOT / f"tests/stored/format_{format}"
+@pytest.mark.parametrize("name", ["format_2/pair", "format_3/pair", "format_3/specialists"])
+def test_a_stored_sparse_model_predicts_what_it_did(dimers, name):
+    """Each `pair` lies on top of another model, so it holds both kinds of sparse GP. Format 3's changes the functional.
+
+    The last has the features that take bond orders from the graph.
+    """
+    stored = ROOT / "tests/stored" / name
     blind = [replace(dimer, e_dft=None) for dimer in dimers]
-    found = Model.load(stored / "pair.npz").predict(dimers + blind)
-    pd.testing.assert_frame_equal(found, pd.read_csv(stored / "pair.csv"), atol=1e-5)
+    found = Model.load(stored.with_suffix(".npz")).predict(dimers + blind)
+    pd.testing.assert_frame_equal(found, pd.read_csv(stored.with_suffix(".csv")), atol=1e-5)
 
 
 @pytest.mark.filterwarnings("ignore:training never saw")

@@ -87,4 +87,6 @@ def _trends(parts: Parts, posterior: Posterior | HeldOut, variance: np.ndarray, 
     ]
     if informed:
         trends.append(np.abs(posterior.informed - posterior.plain) / prior + 0.01)
-    return np.hstack([np.log(np.column_stack(trends)), 3 * parts["direction"][:, :_CHEMICAL_TRENDS]])
+    return np.hstack(
+        [np.log(np.column_stack(trends)), 3 * parts["direction"][:, :_CHEMICAL_TRENDS], 3 * posterior.shares]
+    )

@@ -13,10 +13,10 @@ from d3gp.formats.xyz import xyz_text
 from d3gp.learning.basis import Basis
 from d3gp.learning.committee import Committee
 from d3gp.learning.gp import chunks
-from d3gp.learning.held_out import occurrences
 from d3gp.learning.matern import fit_matern
 from d3gp.learning.scaled_kernel import Weights, trend_factor, tuned
 from d3gp.learning.sparse_fit import Fit, Task, fit_sparse, fit_together
+from d3gp.learning.specialists import with_specialists
 from d3gp.model.error_bars import fit_error_bars
 from d3gp.model.exact_correction import ExactCorrection
 from d3gp.model.pair_correction import PairCorrection, inputs_of, side_of, taken_over
@@ -24,9 +24,11 @@ from d3gp.model.trust import Trust
 from d3gp.molecules.dimer import Dimer
 
 # Where tuning starts, and what it leans on while labels are few.
-_COLD = Weights(*map(np.array, ([1.7], [1.3, 1.0, 0.087, 0.87, 0.62, 0.25], [0.11, 0.34, 0.5], [0.0028, 0.00042])))
+_COLD = Weights(*map(np.array, ([2.2], [1.3, 1.4, 0.27, 1.3, 0.74, 0.3], [0.14, 0.36, 0.28], [0.0027, 0.00042])))
 _WARM = Weights(np.array([0.05, 1.0]), 0.05 * _COLD.amplitudes, 0.05 * _COLD.side, 0.5 * _COLD.white)
 _FOREIGN = replace(_COLD.times(0.3), vectors=np.array([0.3 * _COLD.vectors[0], 0.5]))
+# The direction hardly tells an ion from a neutral molecule, but only an ion has the fifth amplitude.
+_IONS_APART = np.array([0.0, 0.0, 0.0, 0.0, 3.0, 0.0])
 
 
 class Member(NamedTuple):
@@ -68,27 +70,30 @@ def fit_pair(training: Described, prior: PairCorrection | None = None, foreign: 
     return replace(_calibrated(fit, training.parts, targets, systems), prior=prior, foreign_share=share)
 
 
-def fit_family(first: Described, members: Sequence[Member], doubts: np.ndarray) -> list[PairCorrection]:
+def fit_family(
+    first: Described, members: Sequence[Member], doubts: np.ndarray, emphasis: np.ndarray, kinds: np.ndarray
+) -> list[PairCorrection]:
     """Corrections with one kernel and one set of centres, which `first` decides.
 
-    `doubts` are the errors of its references, as shares of the kernel's standard deviation. They are alike
-    within a system, so many dimers of one are no surer than a single one.
+    `doubts` are the errors of its references, as shares of the kernel's standard deviation. Each dimer counts
+    `emphasis` times, and each of the `kinds` gets a specialist.
     """
     inputs, systems = inputs_of(first.parts, side_of(first), None), _systems(first)
-    doubts = doubts * np.sqrt(occurrences(systems))
     weights = tuned(_COLD, inputs, np.column_stack([first.residual] * 2), systems)
-    basis, corrections = Basis.of(weights, inputs), {}
-    for present in np.unique([member.present for member in members], axis=0):
-        alike = {index: member for index, member in enumerate(members) if (member.present == present).all()}
-        parts = {name: part[present] for name, part in first.parts.items()}
-        given = [Described(member.dimers, parts, member.e_disp) for member in alike.values()]
-        tasks = [Task(np.column_stack([own.residual] * 2), side_of(own)) for own in given]
-        fits = fit_together(basis, inputs_of(parts, None, None), tasks, systems[present], doubts[present])
-        for index, task, fit in zip(alike, tasks, fits, strict=True):
-            # The mean does not depend on the kernel's overall scale, but the doubt does.
-            scale = np.sqrt(np.mean(task.targets**2) / np.mean(first.residual[present] ** 2))
-            corrections[index] = _calibrated(_times(fit, scale), parts, task.targets, systems[present])
-    return [corrections[index] for index in range(len(members))]
+    basis, tasks, parts = Basis.of(weights, inputs), [], []
+    for member in members:
+        parts.append({name: part[member.present] for name, part in first.parts.items() if name != "x"})
+        own = Described(member.dimers, parts[-1], member.e_disp)
+        tasks.append(Task(np.column_stack([own.residual] * 2), side_of(own), member.present))
+    fits = fit_together(basis, inputs, tasks, systems, doubts, emphasis)
+    if len(np.unique(kinds)) > 1:
+        fits = with_specialists(fits, basis, inputs, tasks, systems, doubts, kinds, _IONS_APART)
+    # The mean does not depend on the kernel's overall scale, but the doubt does.
+    scales = [np.sqrt(np.mean(task.targets**2) / np.mean(first.residual[task.present] ** 2)) for task in tasks]
+    return [
+        _calibrated(_times(fit, scale), own_parts, task.targets, systems[task.present])
+        for fit, scale, own_parts, task in zip(fits, scales, parts, tasks, strict=True)
+    ]
 
 
 def _systems(training: Described) -> np.ndarray:

@@ -27,6 +27,9 @@ SETS = (*ATLAS, "SSI", "S66x8")
 # SSI's references are of a lower level. As a share of the kernel's standard deviation, this is about 0.02 kcal/mol
 # for two neutral side chains, and 0.1 for a salt bridge.
 _DOUBTS = {"SSI": 0.015}
+_ALIKE = {"D1200": "D442x10", "S66x8": "SSI"}  # sets that share a specialist
+# S66x8 has the only stacked nucleobases. Counted once, they stay overbound by 0.2 kcal/mol even in training.
+_OF_STACKS = 10.0
 
 
 def public_dimers(name: str, functional: str | None, downloads: Path, revision: str = "2016") -> list[Dimer]:
@@ -41,7 +44,11 @@ def _training_dimers(name: str, functional: str, downloads: Path) -> list[Dimer]
     if name != "S66x8":
         return dimers
     both = zip(public_dimers(name, functional, downloads, "2011"), dimers, strict=True)
-    return [old if "pi-pi" in old.id else revised for old, revised in both]
+    return [old if _is_stack(old) else revised for old, revised in both]
+
+
+def _is_stack(dimer: Dimer) -> bool:
+    return "pi-pi" in dimer.id
 
 
 def gather(functionals: Sequence[str], downloads: Path, sets: Sequence[str] = SETS) -> dict[str, Member]:
@@ -70,11 +77,18 @@ def family(members: Mapping[str, Member]) -> dict[str, Model]:
     dimers = members[leader].dimers
     features = PairFeatures.spanning(dimers, Damping.customary(leader))
     doubts = np.array([_DOUBTS.get(dimer.subset, 0.0) for dimer in dimers])
-    corrections = fit_family(features.describe(dimers), list(members.values()), doubts)
+    emphasis = np.array([_OF_STACKS if _is_stack(dimer) else 1.0 for dimer in dimers])
+    kinds = np.array([_kind(dimer) for dimer in dimers])
+    corrections = fit_family(features.describe(dimers), list(members.values()), doubts, emphasis, kinds)
     return {
         name: Model(replace(features, damping=Damping.customary(name)), correction, _origin(name, own.dimers, dimers))
         for (name, own), correction in zip(members.items(), corrections, strict=True)
     }
+
+
+def _kind(dimer: Dimer) -> str:
+    """Whose specialist learns from it."""
+    return "ions" if dimer.charge_a or dimer.charge_b else _ALIKE.get(dimer.subset, dimer.subset)
 
 
 def _first_occurrences(dimers: Sequence[Dimer]) -> np.ndarray:
