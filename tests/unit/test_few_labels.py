@@ -96,11 +96,11 @@ def errors(model, dimers):
 
 
 def test_labels_at_mp2_lower_the_error_of_the_full_reference(prior, warm):
-    full_only = Model.train([ROTA[row] for row, _ in prior.batch(ROTA, 3)], prior=prior)
+    full_only = Model.train([ROTA[row] for row, _ in prior.batch(ROTA, 4)], prior=prior)
     (missed, sigma), (before, sigma_before) = errors(warm, ROTA), errors(full_only, ROTA)
     assert np.abs(missed).mean() < 0.8 * np.abs(before).mean()
     assert sigma.max() < 0.8 * sigma_before.max()
-    assert sigma_before.max() < errors(prior, ROTA)[1].max()  # even three labels lower it
+    assert sigma_before.max() < errors(prior, ROTA)[1].max()  # even the smallest batch lowers it
     assert metrics.coverage(missed, 2 * sigma) > 0.88
 
 

@@ -134,6 +134,27 @@ def test_on_stacks_far_larger_than_its_data_the_correction_shrinks_and_sigma_gro
     assert table["sigma"][1] > 10 * table["sigma"][0]
 
 
+def test_the_correction_does_not_read_chemistry_into_bond_lengths(pbe):
+    """For the ethenes, coupled cluster less PBE-D3(BJ) changes by -0.03 kcal/mol."""
+
+    def crossed_ethenes(double_bond):
+        half = double_bond / 2
+        hydrogens = [(end * (half + 0.566), side * 0.923, 0) for end in (1, -1) for side in (1, -1)]
+        numbers, flat = np.array([6, 6, 1, 1, 1, 1]), np.array([(half, 0, 0), (-half, 0, 0), *hydrogens])
+        return Dimer.of("ethenes", Molecule(numbers, flat), Molecule(numbers, flat[:, [1, 0, 2]] + [0, 0, 3.6]))
+
+    def stacked_pyridines(size):
+        ring = molecule("C5H5N")
+        flat = size * (ring.positions - ring.positions.mean(axis=0))
+        above = flat * [1, 1, -1] + [3.5, 0, 1.2]
+        return Dimer.of("pyridines", Molecule(ring.numbers, flat), Molecule(ring.numbers, above))
+
+    dimers = [crossed_ethenes(1.334), crossed_ethenes(1.394), stacked_pyridines(1.0), stacked_pyridines(1.01)]
+    ethenes, pyridines = np.diff(pbe.predict(dimers)["correction"])[::2]
+    assert ethenes == pytest.approx(-0.03, abs=0.03)
+    assert abs(pyridines) < 0.02
+
+
 def test_without_ssi_two_ions_get_a_warning_and_a_wide_sigma():
     hydroxide, ammonium = molecule("OH"), Atoms("NH4", [(0, 0, 0), *0.59 * np.array(TETRAHEDRON)])
     ions = Molecule(hydroxide.numbers, hydroxide.positions + 1.8, -1), Molecule(ammonium.numbers, ammonium.positions, 1)
