@@ -12,6 +12,7 @@ import labels
 import limits
 import monomers
 import ranking
+import pools
 import reading
 import relaxation
 import replay
@@ -32,6 +33,8 @@ BENCHMARKS = {
     "own_dft": basis.own_dft,
     "replay": replay.against_random,
     "warm": replay.warm_against_cold,
+    "pools": pools.warm_against_cold,
+    "savings": pools.savings,
     "x23": crystals.lattice_energies,
     "cutoff": limits.cutoff,
     "three_bodies": limits.three_bodies,
