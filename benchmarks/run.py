@@ -11,8 +11,8 @@ import ground_states
 import labels
 import limits
 import monomers
-import ranking
 import pools
+import ranking
 import reading
 import relaxation
 import replay
