@@ -29,7 +29,7 @@ SMALLER = {
     "name": "own-dft",
     "dimers": [{"kind": "file", "path": "pool.xyz", "energies": "pool.csv"}],
     "learning": {"prior": "pbe", "initial": 50, "batch_size": 50, "validation": 0},
-    "stop": {"threshold": 0.1, "max_rounds": 2},
+    "stop": {"threshold": 0.1, "max_rounds": 1},
 }
 
 if __name__ == "__main__":

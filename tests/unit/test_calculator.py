@@ -330,7 +330,7 @@ def test_lattice_energies_of_x23(pbe, shared):
         lattice = share * (solid.info["pbe_ev"] + energy) - gas.info["pbe_ev"] - alone
         errors.append(abs(lattice * KJ_PER_EV - solid.info["dmc_kj"]))
         sigmas.append(share * sigma * KJ_PER_EV)
-    assert np.mean(errors) <= 5.0  # errors beyond two bodies set this level; docs/benchmarks.md has the table
+    assert np.mean(errors) <= 4.35  # PBE-D3(BJ) has 4.41, and the correction without its basis term 4.9
     assert np.sum(np.array(errors) <= 2 * np.array(sigmas)) >= 10
 
 

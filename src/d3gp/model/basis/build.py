@@ -26,7 +26,9 @@ from d3gp.molecules.dimer import Dimer
 FOLDS = 5
 # The components: def2-QZVP's superposition error, its lack of diffuse functions, and each triple-zeta set's own.
 _COMPONENTS = {QZVP: (1, 0, 0, 0), LIMIT: (1, 1, 0, 0), TZVPD: (1, 1, 1, 0), TZVP: (-1, 0, 0, 1)}
-_START = np.outer([1, 1, 0.5, 2], [0.07, 0.04, 0.7, 2.0])  # by component and block of features
+# Where the weights' spreads start: by effect, and by component for neutral and for ionic features.
+_OF_EFFECTS, _OF_COMPONENTS = (0.06, 0.06, 0.06, 0.02, 0.05, 0.01, 0.5, 2.0), ((1, 1), (0.1, 2), (0.3, 0.5), (2, 2))
+_START = np.array([np.outer(_OF_EFFECTS, both).ravel() for both in _OF_COMPONENTS])
 _FOR_THE_LIMIT = DftSetting("def2-qzvpd", counterpoise=True)
 _WITHIN_TWO_SIGMA, _LEAST_MISFIT = 0.95, 0.03
 
@@ -111,7 +113,8 @@ def _pbe(samples: Samples, without: int | None) -> dict[DftSetting, fitting.Fitt
         for source, sample in samples.items()
         if source.functional == "pbe" and source.setting in _COMPONENTS
     ]
-    posterior = fitting.fit(data, features.BLOCKS, _START)
+    effects, ionic = features.groups()
+    posterior = fitting.fit(data, 2 * effects + ionic, _START)
     return {setting: posterior.of(np.array(components)) for setting, components in _COMPONENTS.items()}
 
 

@@ -5,7 +5,7 @@ Stored models depend on every constant here.
 
 import autograd.numpy as np
 
-from d3gp.model.basis.kinds import Kinds
+from d3gp.model.basis.kinds import IONIC_CHARGES, IONIC_NEEDS, IONIC_OVERLAPS, Kinds
 
 # Of the partner's functions: their range in Å beyond the atoms' radii, and how soon an atom has all that it needs.
 _RANGES, _FILLING = (0.9, 1.6, 1.6, 2.8), (5.0, 1.0, 5.0, 1.0)
@@ -13,7 +13,6 @@ _OF_RADII = 0.5
 _DECAYS = (2.6, 1.3)  # of the overlap, per Å
 _CONTACT = 1.2  # Å beyond the covalent radii
 _SOFTENING = 1.5  # Å²
-BLOCKS = np.repeat(range(4), (136, 72, 27, 4))  # of each feature: superposition, overlap, electrostatics or induction
 
 
 def features_of(a: Kinds, b: Kinds, distances: np.ndarray) -> np.ndarray:
@@ -38,6 +37,13 @@ def features_of(a: Kinds, b: Kinds, distances: np.ndarray) -> np.ndarray:
     at_b = np.sum(field * (ions[0] * np.sum(ions[0], axis=1, keepdims=True))[:, :, None], axis=1)
     induction = _over_atoms(at_a, a.polarisabilities) + _over_atoms(at_b, b.polarisabilities)
     return np.concatenate([*superposition, *overlap, electrostatics, induction], axis=1)
+
+
+def groups() -> tuple[np.ndarray, np.ndarray]:
+    """Of each feature: its effect, in the order of `features_of`, and whether only ions have it."""
+    overlaps, charges = ((own[:, None] | own)[np.triu_indices(len(own))] for own in (IONIC_OVERLAPS, IONIC_CHARGES))
+    ionic = [*[IONIC_NEEDS] * len(_RANGES), *[overlaps] * len(_DECAYS), charges[:-1], np.ones(4, dtype=bool)]
+    return np.repeat(range(len(ionic)), [len(part) for part in ionic]), np.concatenate(ionic)
 
 
 def _over_atoms(factors: np.ndarray, kinds: np.ndarray) -> np.ndarray:

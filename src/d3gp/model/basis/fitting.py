@@ -7,6 +7,7 @@ from scipy.linalg import cho_factor, cho_solve
 
 _ROUNDS = 5
 _ROUNDING = 0.005  # kcal/mol, from grids and fitting sets
+_TAILS = 5  # degrees of freedom of Student's t, so that one odd dimer does not bend the rest
 _LEANING = 1.0  # a block's variance leans on its start as if that many weights had shown it
 
 
@@ -80,4 +81,5 @@ def _noise(gaps: Gaps, fitted: Fitted, before: np.ndarray) -> np.ndarray:
     sizes = np.hypot(spread(gaps.features, fitted.size), 10 * _ROUNDING)
     used = np.sum(np.square(spread(gaps.features, fitted.covariance) / np.hypot(before, _ROUNDING)))
     misfits = (gaps.values - gaps.features @ fitted.weights) / sizes
-    return sizes * np.sqrt(misfits @ misfits / max(len(sizes) - used, 1))
+    share = misfits @ misfits / max(len(sizes) - used, 1)
+    return sizes * np.sqrt((_TAILS * share + misfits**2) / (_TAILS + 1))

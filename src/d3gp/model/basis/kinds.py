@@ -13,6 +13,8 @@ from d3gp.molecules.stacks import Stack
 
 _BOND = 1.25  # times the two covalent radii
 _PERIOD_ENDS = (2, 10, 18, 36, 54)
+# The last kinds of each list below are those of ions.
+IONIC_NEEDS, IONIC_OVERLAPS, IONIC_CHARGES = np.arange(35) >= 26, np.arange(8) >= 6, np.arange(7) >= 6
 
 
 class Kinds(NamedTuple):
@@ -40,6 +42,7 @@ def kinds_of(molecules: Stack) -> Kinds:
     ionic = _net_charge(molecules, degree)
     anion, cation = np.maximum(-ionic, 0), np.maximum(ionic, 0)
     alone = 1 / np.maximum((~hydrogen).sum(axis=1, keepdims=True), 1)  # a small molecule has few functions to draw on
+    unbound = molecules.charges[:, None] < -1  # only the basis holds a small dianion together
     needs = (
         *(hydrogen, acidic, hydrogen * attached(soft), plain, carbon & (degree < 4), plain & ~carbon),
         *(hard, hard * alone, nitrogen, nitrogen * hydrogens, nitrogen & (degree < 3)),
@@ -47,7 +50,7 @@ def kinds_of(molecules: Stack) -> Kinds:
         *(soft, soft * alone, soft * hydrogens, soft & (valence == 5), soft & (valence == 7)),
         *(soft & (period == 4), soft & (period > 4), soft * attached(hard), noble & (period > 1), numbers == 10),
         *(hard * (molecules.charges[:, None] > 0), cation),
-        *(4 * anion * kind for kind in (1, alone, oxygen | fluorine, anion, soft, hydrogens)),
+        *(4 * anion * kind for kind in (1, alone, oxygen | fluorine, anion, soft, hydrogens, unbound)),
     )
     overlaps = hydrogen & ~acidic, acidic, plain, hard, soft, noble, 3 * anion, cation
 
