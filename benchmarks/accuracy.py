@@ -70,8 +70,13 @@ def errors_of_fold(members, left_out):
 
 
 @cache
+def all_members():
+    return gather(ready.NAMES, DOWNLOADS, (*ATLAS, "SSI"))
+
+
+@cache
 def in_folds(functionals, count):
-    members = gather(functionals, DOWNLOADS, (*ATLAS, "SSI"))
+    members = {name: all_members()[name] for name in functionals}
     folds = fold_of_each(members["pbe"].dimers)
     return kept(f"folds_{count}", pd.concat(errors_of_fold(members, folds == fold) for fold in range(count)))
 
@@ -124,12 +129,19 @@ def known_systems():
 
 
 def other_functionals():
-    table = in_folds()
+    def parts_of(table, name):
+        return by_set(table[table["functional"] == name], (*ATLAS, *SSI_GROUPS))
+
+    def gains(parts):
+        return (f"{rmse(part, 'plain')} → **{rmse(part, 'informed')}**" if len(part) else "" for part in parts)
+
     yield *HEADER, *SSI_GROUPS
-    for name in ready.NAMES[1:]:
-        parts = by_set(table[table["functional"] == name], (*ATLAS, *SSI_GROUPS))
-        yield f"`{name}`", *(f"{rmse(p, 'plain')} → **{rmse(p, 'informed')}**" if len(p) else "" for p in parts)
+    for name in IN_ALL_FOLDS[1:]:
+        parts = parts_of(in_folds(IN_ALL_FOLDS, FOLDS), name)
+        yield f"`{name}`, five folds", *gains(parts)
         yield "within 2σ", *(within(part, "informed") for part in parts)
+    for name in ready.NAMES[1:]:
+        yield f"`{name}`", *gains(parts_of(in_folds(ready.NAMES, 1), name))
 
 
 def whole_sets():
