@@ -27,20 +27,20 @@ class Nearest(NamedTuple):
 
 # By cardinal number, diffuse functions and counterpoise. docs/benchmarks.md has the calculations behind the widenings.
 _NEAREST = {
-    (2, False, False): Nearest(TZVP, 2.5),
+    (2, False, False): Nearest(TZVP, 3.2),
     (3, False, False): Nearest(TZVP, 0.6),
     (4, False, False): Nearest(OWN, 0.5),
-    (2, True, False): Nearest(OWN, 0.6),
-    (3, True, False): Nearest(LIMIT, 0.25),
-    (4, True, False): Nearest(LIMIT, 0.05),
-    (2, False, True): Nearest(QZVP, 0.8),
-    (3, False, True): Nearest(QZVP, 0.3),
-    (4, False, True): Nearest(QZVP, 0.15),
-    (2, True, True): Nearest(TZVPD, 0.25),
+    (2, True, False): Nearest(LIMIT, 0.9),
+    (3, True, False): Nearest(LIMIT, 0.45),
+    (4, True, False): Nearest(LIMIT, 0.1),
+    (2, False, True): Nearest(QZVP, 1.2),
+    (3, False, True): Nearest(QZVP, 0.4),
+    (4, False, True): Nearest(QZVP, 0.2),
+    (2, True, True): Nearest(TZVPD, 0.35),
     (3, True, True): Nearest(TZVPD, 0.05),
     (4, True, True): Nearest(LIMIT, 0.02),
 }
-_UNKNOWN = Nearest(TZVP, 5.0)
+_UNKNOWN = Nearest(TZVP, 6.0)
 
 
 def stated(basis: str | None, counterpoise: bool | None, otherwise: DftSetting) -> DftSetting:
