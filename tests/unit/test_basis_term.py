@@ -37,7 +37,7 @@ def test_with_counterpoise_it_ends_where_it_does_without(pbe, mirror):
     for name, id, e_dft in (("HB375x10", "1.058_100", -5.021), ("IHB100x10", "05.012_100", -43.377)):
         dimer = next(d for d in PublicSet(name, None).read(mirror) if d.id == id)
         found, wrong = (model.predict([replace(dimer, e_dft=e_dft)]).iloc[0] for model in (adapted, pbe))
-        assert abs(found["e_int"] - dimer.e_ref) < min(2 * found["sigma"], 0.6 * abs(wrong["e_int"] - dimer.e_ref))
+        assert abs(found["e_int"] - dimer.e_ref) < min(2 * found["sigma"], 0.5 * abs(wrong["e_int"] - dimer.e_ref))
 
 
 def test_it_improves_the_miniature_which_it_never_saw(pbe):
