@@ -114,7 +114,8 @@ class PairCorrection:
     def tally(self, featurizer: Featurizer) -> "_Tally":
         return _Tally(self, cast(PairFeatures, featurizer))
 
-    def for_strangers(self, parts: Parts, news: Sequence[set[str]]) -> tuple[np.ndarray, np.ndarray]:
+    @staticmethod
+    def for_strangers(parts: Parts, news: Sequence[set[str]]) -> tuple[np.ndarray, np.ndarray]:
         """Two familiar ions keep half: each was learned as if it alone pulled on its partner."""
         kept = np.array([0.5 * (new == {TWO_IONS}) for new in news])
         return kept, (1 - kept) * (np.abs(parts["amplitudes"]) @ _UNCORRECTED)

@@ -116,7 +116,7 @@ class FewLabelCorrection:
         return _Tally(self, cast(PairFeatures, featurizer))
 
     def for_strangers(self, parts: Parts, news: Sequence[set[str]]) -> tuple[np.ndarray, np.ndarray]:
-        return PairCorrection.for_strangers(cast(PairCorrection, self), parts, news)  # it reads the features alone
+        return PairCorrection.for_strangers(parts, news)
 
 
 Prior = PairCorrection | FewLabelCorrection | None

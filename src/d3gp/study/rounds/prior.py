@@ -19,8 +19,9 @@ def _load(source: str | Path, _folder: Path) -> Model:
 
 
 def _adapted(prior: Model, study: Study) -> Model:
+    """A begun study that has kept no copy began with the prior as it is."""
     dft = provenance.origin_of(study).dft
-    if not is_served(prior.dft) or dft.basis is None:
+    if study.history_file.exists() or not is_served(prior.dft) or dft.basis is None:
         return prior
     return prior.adapted(dft.basis, dft.counterpoise, study.config.dft.functional)
 
