@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-# The tests start Python a thousand times, and would compile the package in each.
+# The tests start Python a thousand times, and would compile each time. So only what is imported gets compiled, once.
 unexport PYTHONDONTWRITEBYTECODE
 
 # Public sets come from this mirror where it exists, and are downloaded otherwise.
@@ -53,5 +53,5 @@ install: .venv/installed
 
 .venv/installed: pyproject.toml envs/requirements.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint envs/requirements.txt --editable '.[dev]'
+	$(BIN)/pip install --quiet --no-compile --constraint envs/requirements.txt --editable '.[dev]'
 	touch $@

@@ -12,7 +12,7 @@ pytestmark = pytest.mark.install
 
 
 def test_the_wheel_runs_a_study_from_init(tmp_path):
-    clean = {"PATH": f"{tmp_path}/env/bin:/usr/bin:/bin"}
+    clean = {"PATH": f"{tmp_path}/env/bin:/usr/bin:/bin", "PYTHONDONTWRITEBYTECODE": ""}
 
     def run(*command, cwd=tmp_path):
         done = subprocess.run(command, cwd=cwd, env=os.environ | clean, capture_output=True, text=True)
@@ -21,7 +21,7 @@ def test_the_wheel_runs_a_study_from_init(tmp_path):
 
     run(sys.executable, "-m", "build", "--outdir", tmp_path / "dist", ROOT)  # the wheel is built from the sdist
     run(sys.executable, "-m", "venv", "env")
-    run("pip", "install", "--constraint", ROOT / "envs/requirements.txt", *tmp_path.glob("dist/*.whl"))
+    run("pip", "install", "--no-compile", "--constraint", ROOT / "envs/requirements.txt", *tmp_path.glob("dist/*.whl"))
     assert str(tmp_path) in run("python", "-c", "from d3gp.study.folder import *; print(workflow_folder())")
     run("d3gp", "init", "étude 1")
     folder = tmp_path / "étude 1"

@@ -118,7 +118,7 @@ def test_a_file_of_the_same_name_wins(tmp_path, monkeypatch):
 def test_another_basis_gets_a_warning(tmp_path, capfd):
     (tmp_path / "w.xyz").write_text(xyz_text([WATER_DIMER]))
     main(["predict", "pbe", str(tmp_path / "w.xyz"), "--basis", "def2-TZVP", "--counterpoise"])
-    assert "yours is in def2-tzvp with counterpoise" in capfd.readouterr().err
+    assert "no basis term serves def2-tzvp with counterpoise" in capfd.readouterr().err
 
 
 def test_on_stacks_far_larger_than_its_data_the_correction_shrinks_and_sigma_grows(pbe):

@@ -45,7 +45,7 @@ def test_only_dft_runs_and_only_for_the_picks(study):
     model = Model.load(study.path / "results/default/model.npz")
     assert [study.summary()[f"{what}_digest"] for what in ("model", "prior")] == [
         model.digest,
-        Model.load("pbe").digest,
+        Model.load("pbe").adapted("6-31g", False, "revpbe").digest,
     ]
     assert (model.functional, model.damping, model.dft.basis) == ("revpbe", Damping.published("revpbe"), "6-31g")
 
