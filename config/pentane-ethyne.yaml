@@ -7,7 +7,7 @@ monomers:
 dimers:
   - {kind: rota, a: pentane, b: ethyne, count: 1100, distances: {start: 3.5, stop: 10.0, points: 16}}
   - {kind: conf, a: pentane, b: ethyne, count: 44, distance: 5.2}
-dft: {functional: PBE, basis: def2-TZVP, fitting_basis: def2-universal-jfit, grid: 2}
+dft: {functional: PBE, basis: def2-TZVPD, fitting_basis: def2-universal-jfit, grid: 2}
 counterpoise: true
 reference:
   method: CCSD(T)
