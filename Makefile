@@ -8,7 +8,7 @@ unexport PYTHONDONTWRITEBYTECODE
 # Public sets come from this mirror where it exists, and are downloaded otherwise.
 export D3GP_MIRROR ?= $(realpath ../shared/data/mirror)
 
-.PHONY: run test test-long test-slurm test-install lint bench claims models install
+.PHONY: run test test-long test-faults test-slurm test-install lint bench claims models install
 
 run: install
 	$(BIN)/snakemake --cores 2
@@ -18,6 +18,10 @@ test: install
 
 test-long: install
 	$(BIN)/pytest -n 2 --dist worksteal -m long
+
+# The long tests that guard against a lost calculation. CI has no time for the others.
+test-faults: install
+	$(BIN)/pytest -n 2 --dist worksteal -m long tests/workflow/test_faults.py tests/workflow/test_real_study.py
 
 # Needs root. Installs Slurm and Open MPI where they are absent, and runs private instances on loopback.
 test-slurm: install
