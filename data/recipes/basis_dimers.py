@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from d3gp import Model
-from d3gp.common.files import digest
 from d3gp.datasets.public_sets import PublicSet
 from d3gp.learning import bvs
 from d3gp.learning.scaled_kernel import correlation
+from d3gp.model.basis.build import fold_of
 from d3gp.qm.scaling import basis_functions
 
 SETS = ("D442x10", "D1200", "HB375x10", "HB300SPXx10", "R739x5", "SH250x10", "IHB100x10", "SSI")
@@ -27,8 +27,7 @@ def functions(dimer):
 
 
 def is_test(dimer):
-    """By the two formulas, so that a pair that several sets share has one role."""
-    return int(digest(sorted((monomer.formula, monomer.charge) for monomer in dimer.monomers)), 16) % 5 == 0
+    return fold_of(dimer) == 0
 
 
 def by_variance(dimers):
