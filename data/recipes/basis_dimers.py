@@ -7,23 +7,20 @@ import sys
 from itertools import islice, zip_longest
 from pathlib import Path
 
+import basis_ions
 import numpy as np
 import pandas as pd
+from basis_energies import functions
 
 from d3gp import Model
 from d3gp.datasets.public_sets import PublicSet
 from d3gp.learning import bvs
 from d3gp.learning.scaled_kernel import correlation
-from d3gp.model.basis.build import fold_of
-from d3gp.qm.scaling import basis_functions
+from d3gp.model.basis.build import IONS, fold_of
 
 SETS = ("D442x10", "D1200", "HB375x10", "HB300SPXx10", "R739x5", "SH250x10", "IHB100x10", "SSI")
 MOST_FUNCTIONS = 240  # of def2-TZVP
 TESTS, CANDIDATES, TRAINING = 14, 500, 56  # of each set
-
-
-def functions(dimer):
-    return sum(basis_functions("def2-tzvp", symbol) for symbol in dimer.whole.symbols)
 
 
 def is_test(dimer):
@@ -36,6 +33,13 @@ def by_variance(dimers):
     cost = 1 + (np.array([functions(dimer) for dimer in dimers]) / 150) ** 2
     covariance = bvs.Covariance(np.ones(len(dimers)), lambda row: correlation(direction, direction[[row]])[:, 0], 1e-3)
     return [row for row, _ in islice(bvs.pivots(covariance, None, lambda left, _: left / np.sqrt(cost)), TRAINING)]
+
+
+def more_ions(taken):
+    """Each of IHB100x10's small systems with an anion, at its minimum, and our own small ions."""
+    anions = [d for d in PublicSet("IHB100x10").read(Path(sys.argv[1])) if d.whole.charge < 0 and d.id.endswith("_100")]
+    rows = [("IHB100x10", d.id) for d in anions if functions(d) <= MOST_FUNCTIONS and d.id not in taken]
+    return [(name, id, "extra") for name, id in [*((IONS, d.id) for d in basis_ions.dimers()), *rows]]
 
 
 if __name__ == "__main__":
@@ -55,4 +59,5 @@ if __name__ == "__main__":
         for place, (name, dimer) in enumerate(part)
     ]
     table = pd.DataFrame(sorted(rows), columns=["place", "set", "id", "role"]).drop(columns="place")
+    table = pd.concat([table, pd.DataFrame(more_ions(set(table["id"])), columns=table.columns)])
     table.to_csv(Path(__file__).parents[1] / "basis/dimers.csv", index=False)
