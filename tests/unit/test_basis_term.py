@@ -10,8 +10,10 @@ from scipy.spatial.transform import Rotation
 
 from d3gp import D3GPCalculator, D3GPWarning, Dimer, Model
 from d3gp.cli import main
+from d3gp.common.installation import workflow_folder
 from d3gp.common.units import KCAL_PER_EV
 from d3gp.datasets.public_sets import PublicSet
+from d3gp.formats.read import read_own_dimers
 from d3gp.formats.xyz import xyz_text
 from d3gp.model.basis import fitting, settings
 from d3gp.model.basis.term import described
@@ -55,13 +57,31 @@ def test_the_features_know_no_frame_no_order_and_no_distant_partner():
     assert np.abs(described([Dimer.of("d", atom(11, charge=1), atom(17, 300.0, charge=-1))])).max() < 1e-6
 
 
-def test_the_gradient_is_that_of_the_term(tzvp):
-    _, first, second = next(stacked([Dimer.of("d", WATER, HYDROXIDE)]))
-    term, step = tzvp.basis_term, 1e-5 * np.random.default_rng(0).normal(size=first.positions.shape)
-    up, down = (term.of_pairs(first._replace(positions=first.positions + s), second, False)[0] for s in (step, -step))
-    gradients = term.of_pairs(first, second, True)[1]
-    assert np.sum(gradients[0] * step) == pytest.approx((up - down)[0] @ term.weights / 2, rel=1e-5)
-    assert sum(part.sum(axis=1) for part in gradients) == pytest.approx(0, abs=1e-10)
+@pytest.mark.filterwarnings("ignore:training never saw")
+@pytest.mark.parametrize("ion", [HYDROXIDE, atom(9, 2.6, charge=-1), atom(3, 2.0, charge=1)], ids=["OH-", "F-", "Li+"])
+def test_the_gradient_is_that_of_the_prediction(tzvp, ion):
+    """The pair model keeps most of its correction for the first, little for the second, and none for the third."""
+    dimer = Dimer.of("d", ion, WATER)
+    _, first, second = next(stacked([dimer]))
+    step = 1e-5 * np.random.default_rng(0).normal(size=dimer.positions.shape)
+    up, down = tzvp.predict([replace(dimer, positions=dimer.positions + s) for s in (step, -step)])["correction"]
+    value, *gradients = tzvp.pair_sum().add(first, second, np.ones(1), slopes=True)
+    assert value[0] == pytest.approx((up + down) / 2, abs=1e-6)
+    assert np.sum(np.hstack(gradients) * step) == pytest.approx((up - down) / 2, rel=1e-4)
+
+
+def test_where_the_correction_is_withheld_good_dft_keeps_its_basis(pbe):
+    """For fluoride with water, def2-QZVP binds about 4 kcal/mol more than the limit, which binds 1 more than MP2."""
+    dimer = read_own_dimers(workflow_folder() / "data/basis/ions.xyz")[0].without_energies
+    assert 0 < pbe.adapted("limit", None).predict([dimer])["correction"][0] < 1.5
+
+
+def test_labels_that_made_up_for_a_withheld_correction_are_not_counted_twice(pbe):
+    labelled = read_own_dimers(workflow_folder() / "data/basis/ions.xyz")[:5]
+    model = Model.train(labelled, prior=pbe, basis="def2-qzvp", counterpoise=False)
+    limit, blind = model.adapted("limit", None), [dimer.without_energies for dimer in labelled]
+    term = described(blind) @ limit.basis_term.weights
+    assert limit.predict(blind)["correction"].to_numpy() == pytest.approx(model.predict(blind)["correction"] + term)
 
 
 def test_a_cell_takes_the_limit_unless_the_basis_is_stated(pbe, tzvp):

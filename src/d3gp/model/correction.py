@@ -1,13 +1,18 @@
 """What a model asks of the GP inside it."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from d3gp.features.described import Described, Featurizer, Parts
+from d3gp.features.pair import PairFeatures
 from d3gp.learning.bvs import Covariance
 from d3gp.molecules.stacks import Stack
+
+# The part that a correction fades to, away from its data. Without it, that is zero.
+FALLBACK = "fallback"
 
 # From the pool's variances to its error bars.
 Sigma = Callable[[np.ndarray], np.ndarray]
@@ -18,23 +23,52 @@ class Added(NamedTuple):
 
     parts: Parts
     values: np.ndarray
-    gradients: Callable[[np.ndarray], Sequence[np.ndarray]]  # of the values times these factors, for both sides' atoms
+    # The slopes of the values times these factors: by the atoms of each side, then by the fallback.
+    gradients: Callable[[np.ndarray], Sequence[np.ndarray]]
 
 
 class Tally(Protocol):
     """A weighted sum of corrections from geometry, which grows batch by batch."""
 
-    def add(self, first: Stack, second: Stack, weights: np.ndarray, slopes: bool) -> Added:
+    def add(self, first: Stack, second: Stack, weights: np.ndarray, fallback: np.ndarray, slopes: bool) -> Added:
         """`slopes` tells whether the gradients will be asked for."""
 
     def sigma(self) -> float:
         """Of the sum, from the covariance."""
 
 
-class LoadedTally(Tally, Protocol):
-    """That of any GP but the exact one."""
+class Summands(NamedTuple):
+    """From geometry. The inner products of the `loadings` are the correlations of the errors."""
 
-    total: np.ndarray  # the inner product of two sums' totals is their covariance
+    values: np.ndarray
+    sigma: np.ndarray
+    loadings: np.ndarray
+    slopes: Callable[[], Parts]
+
+
+@dataclass
+class LoadedTally:
+    """That of any GP but the exact one. The inner product of two sums' `total` is their covariance."""
+
+    features: PairFeatures
+    summands_of: Callable[[Parts], Summands]
+    total: np.ndarray = field(default_factory=lambda: np.zeros(1))
+
+    def add(self, first: Stack, second: Stack, weights: np.ndarray, fallback: np.ndarray, slopes: bool) -> Added:
+        described = self.features.with_gradient(first, second) if slopes else None
+        parts = described[0] if described else self.features.of_pairs(first, second)
+        found = self.summands_of(parts | {FALLBACK: fallback})
+        self.total = self.total + (weights * found.sigma) @ found.loadings
+
+        def gradients(factors: np.ndarray) -> Sequence[np.ndarray]:
+            assert described
+            by_parts = {name: (factors * slope.T).T for name, slope in found.slopes().items()}
+            return *described[1](by_parts), by_parts.get(FALLBACK, 0 * factors)
+
+        return Added(parts, found.values, gradients)
+
+    def sigma(self) -> float:
+        return float(np.linalg.norm(self.total))
 
 
 class Correction(Protocol):

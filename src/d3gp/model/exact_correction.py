@@ -67,7 +67,7 @@ class _Tally:
     rows: list[np.ndarray] = field(default_factory=list)
     scales: list[np.ndarray] = field(default_factory=list)
 
-    def add(self, first: Stack, second: Stack, weights: np.ndarray, slopes: bool) -> Added:
+    def add(self, first: Stack, second: Stack, weights: np.ndarray, fallback: np.ndarray, slopes: bool) -> Added:
         parts = self._parts(first, second)
         x = parts["x"]
         self.rows.append(x)
@@ -93,7 +93,7 @@ class _Tally:
                     first._replace(positions=moved[:, :size]), second._replace(positions=moved[:, size:])
                 )
                 gradient[:, atom, axis] += factors * self.committee.processes[0].mean(parts["x"]) / (2 * step)
-        return np.split(gradient, [size], axis=1)
+        return [*np.split(gradient, [size], axis=1), 0 * factors]
 
     def sigma(self) -> float:
         if not self.rows:

@@ -7,7 +7,7 @@ another one's file.
 import hashlib
 import json
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
@@ -44,7 +44,7 @@ Arrays = dict[str, np.ndarray]
 Holders = dict[str, str]  # by an array's checksum, the ready model that holds it
 
 _WORTH_SHARING = 20_000  # bytes
-_BASIS_TERM = ("basis.weights", "basis.covariance", "basis.labelled")
+_BASIS_TERM = {f"basis.{field.name}": field.name for field in fields(BasisTerm)}
 
 
 def write(
@@ -82,7 +82,7 @@ def read(path: Path) -> tuple[Featurizer, Correction, Origin, BasisTerm | None]:
             lacks=tuple(header.get("lacks", ())),
         )
         correction = _pair(header["layers"], arrays) if "layers" in header else _exact(header, arrays)
-        term = BasisTerm(*(arrays[name] for name in _BASIS_TERM)) if _BASIS_TERM[0] in arrays else None
+        term = BasisTerm(*(arrays[name] for name in _BASIS_TERM)) if "basis.weights" in arrays else None
         return kinds.from_parts(header["features"], arrays), correction, origin, term
 
 
@@ -98,7 +98,7 @@ def _parts(featurizer: Featurizer, correction: Correction, basis_term: BasisTerm
     assert isinstance(correction, ExactCorrection | PairCorrection | FewLabelCorrection)
     header, own = _exact_parts(correction) if isinstance(correction, ExactCorrection) else _layers(correction)
     if basis_term:
-        own |= dict(zip(_BASIS_TERM, (basis_term.weights, basis_term.covariance, basis_term.labelled), strict=True))
+        own |= {name: getattr(basis_term, field) for name, field in _BASIS_TERM.items()}
     return {"features": settings} | header, arrays | own
 
 

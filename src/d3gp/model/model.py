@@ -23,7 +23,7 @@ from d3gp.model import file, ready, training
 from d3gp.model.basis import settings
 from d3gp.model.basis.ready import terms
 from d3gp.model.basis.term import BasisTerm
-from d3gp.model.correction import Correction
+from d3gp.model.correction import FALLBACK, Correction
 from d3gp.model.few_labels import fitting
 from d3gp.model.few_labels.correction import FewLabelCorrection
 from d3gp.model.label_checks import require_labels
@@ -105,6 +105,8 @@ class Model:
         term = terms().between(self.dft, users, functional or self.functional)
         if self.basis_term:
             term = self.basis_term.plus(term) if term else self.basis_term
+        elif term and isinstance(self.correction, _PRIORS) and self.correction.prior:
+            term = replace(term, fallback=0 * term.fallback)  # its labels have made up for what its prior withholds
         return replace(self, origin=replace(self.origin, dft=users), basis_term=term, dft_is_stated=True)
 
     def save(self, path: str | Path) -> None:
@@ -220,7 +222,7 @@ class Model:
         for rows in chunks(len(described), _PREDICTED_AT_ONCE):
             correction[rows], sigma[rows] = self.correction.predict(shifted.subset(rows))
         _, kept, widening = self._strangers(described)
-        correction = kept * correction + of_basis
+        correction = kept * correction + (1 - kept) * shifted.parts.get(FALLBACK, 0.0) + of_basis
         widening = np.hypot(np.hypot(widening, its_sigma), moved_charge.doubts(described.dimers))
         return pd.DataFrame(
             {

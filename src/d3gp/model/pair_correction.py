@@ -1,7 +1,7 @@
 """The correction by a sparse GP on pair features, alone or on top of a prior correction."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -12,11 +12,10 @@ from d3gp.learning.bvs import Covariance
 from d3gp.learning.gp import chunks
 from d3gp.learning.scaled_kernel import NOISE, Inputs, correlation
 from d3gp.learning.sparse import Posterior, SparseProcess
-from d3gp.model.correction import Added, Sigma
+from d3gp.model.correction import FALLBACK, LoadedTally, Sigma, Summands
 from d3gp.model.error_bars import ErrorBars
 from d3gp.model.novelty import TWO_IONS
 from d3gp.model.trust import Shares, Trust
-from d3gp.molecules.stacks import Stack
 
 # What a prior still gets wrong varies faster than the correction itself, and from one pair of molecules to the next.
 _SHARPER, _BETWEEN_PAIRS = 1.5, 1.5
@@ -51,12 +50,16 @@ class PairCorrection:
     def _refines(self) -> bool:
         return self.prior is not None and self.foreign_share is None
 
+    def _fallback(self, parts: Parts) -> np.ndarray | float:
+        """A GP on a prior fades to that prior."""
+        return 0.0 if self.prior else parts.get(FALLBACK, 0.0)
+
     def estimate(self, parts: Parts, side: np.ndarray | None = None) -> Estimate:
         below = self.prior.estimate(parts, side) if self.prior else None
         inputs = inputs_of(parts, side, below.posterior.sketch if below else None, self._refines)
         posterior = self.process.posterior(inputs)
         shares = self.trust.shares(parts, posterior.variance, self.bars.knows(parts))
-        plain, informed = shares.of(posterior.plain, posterior.informed)
+        plain, informed = shares.of(posterior.plain, posterior.informed, self._fallback(parts))
         if below:
             of_plain, of_informed = taken_over(below, self.foreign_share)
             plain, informed = plain + of_plain, informed + of_informed
@@ -111,8 +114,13 @@ class PairCorrection:
 
         return Covariance(found.posterior.variance, column, NOISE), self._sigma_for(small, found)
 
-    def tally(self, featurizer: Featurizer) -> "_Tally":
-        return _Tally(self, cast(PairFeatures, featurizer))
+    def tally(self, featurizer: Featurizer) -> LoadedTally:
+        return LoadedTally(cast(PairFeatures, featurizer), self._summands)
+
+    def _summands(self, parts: Parts) -> Summands:
+        found = self.estimate(parts)
+        loadings = self.process.loadings(found.inputs, found.posterior)
+        return Summands(found.plain, self.sigma(parts, found), loadings, lambda: self.slopes(parts, found))
 
     @staticmethod
     def for_strangers(parts: Parts, news: Sequence[set[str]]) -> tuple[np.ndarray, np.ndarray]:
@@ -120,11 +128,11 @@ class PairCorrection:
         kept = np.array([0.5 * (new == {TWO_IONS}) for new in news])
         return kept, (1 - kept) * (np.abs(parts["amplitudes"]) @ _UNCORRECTED)
 
-    def slopes(self, found: Estimate, by_sketch: np.ndarray | None = None, factor: float = 1.0) -> Parts:
+    def slopes(self, parts: Parts, found: Estimate, by_sketch: np.ndarray | None = None, factor: float = 1.0) -> Parts:
         """Of `factor` times the correction from geometry, by each part. A GP on top adds its slopes `by_sketch`."""
         posterior, shares = found.posterior, found.shares
         by_sketch = np.zeros_like(posterior.sketch) if by_sketch is None else by_sketch
-        mean = factor * posterior.plain
+        mean = factor * (posterior.plain - self._fallback(parts))
         by = self.process.pull_back(found.inputs, posterior, factor * shares.kept, mean * shares.by_variance, by_sketch)
         by.amplitudes[:, : by.white.shape[1]] += by.white
         slopes = {
@@ -136,9 +144,9 @@ class PairCorrection:
         }
         if self.prior and found.prior:
             share = factor * (1.0 if self.foreign_share is None else self.foreign_share)
-            below = self.prior.slopes(found.prior, by.vectors[1], share)
-            return {name: slope + below[name] for name, slope in slopes.items()}
-        return slopes
+            below = self.prior.slopes(parts, found.prior, by.vectors[1], share)
+            return below | {name: slope + below[name] for name, slope in slopes.items()}
+        return slopes | {FALLBACK: factor * (1 - shares.kept)}
 
 
 def _slimmed(found: Estimate) -> Estimate:
@@ -160,30 +168,6 @@ def _joined(batches: list[Estimate]) -> Estimate:
         np.concatenate(informed),
         priors[0] and _joined(list(priors)),
     )
-
-
-@dataclass
-class _Tally:
-    correction: PairCorrection
-    features: PairFeatures
-    total: np.ndarray = field(default_factory=lambda: np.zeros(1))
-
-    def add(self, first: Stack, second: Stack, weights: np.ndarray, slopes: bool) -> Added:
-        if slopes:
-            parts, pull_back = self.features.with_gradient(first, second)
-        else:
-            parts = self.features.of_pairs(first, second)
-        found = self.correction.estimate(parts)
-        loadings = self.correction.process.loadings(found.inputs, found.posterior)
-        self.total = self.total + (weights * self.correction.sigma(parts, found)) @ loadings
-
-        def gradients(factors: np.ndarray) -> Sequence[np.ndarray]:
-            return pull_back({name: (factors * slope.T).T for name, slope in self.correction.slopes(found).items()})
-
-        return Added(parts, found.plain, gradients)
-
-    def sigma(self) -> float:
-        return float(np.linalg.norm(self.total))
 
 
 def taken_over(prior: Estimate, foreign_share: float | None) -> tuple[np.ndarray, np.ndarray]:

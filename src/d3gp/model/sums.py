@@ -4,7 +4,7 @@ from typing import cast
 
 import numpy as np
 
-from d3gp.features.described import Featurizer
+from d3gp.features.described import Featurizer, Parts
 from d3gp.model.basis.term import BasisTerm
 from d3gp.model.correction import Correction, LoadedTally
 from d3gp.model.novelty import Seen
@@ -34,17 +34,27 @@ class PairSum:
 
     def add(self, first: Stack, second: Stack, weights: np.ndarray, slopes: bool = False) -> tuple[np.ndarray, ...]:
         """The correction of each pair without its weight, then with `slopes` its gradients for both stacks' atoms."""
-        added, kept = self._tally.add(first, second, weights, slopes), np.ones(len(weights))
-        news = self._seen.news_in_stacks(first, second)
+        of_basis = self._basis_term.of_pairs(first, second, slopes) if self._basis_term else None
+        fallback = of_basis.fallback if of_basis else np.zeros(len(weights))
+        added = self._tally.add(first, second, weights, fallback, slopes)
+        kept = self._kept(added.parts, self._seen.news_in_stacks(first, second), weights)
+        values = kept * added.values + (1 - kept) * fallback
+        *gradients, by_fallback = added.gradients(kept) if slopes else [0 * kept]
+        if self._basis_term and of_basis:
+            values = values + of_basis.values
+            if slopes:
+                gradients = list(map(np.add, gradients, of_basis.gradients(by_fallback + 1 - kept)))
+            loadings = self._basis_term.loadings(of_basis.features, added.parts)
+            self._basis_loadings = self._basis_loadings + weights @ loadings
+        self.correction += float(weights @ values)
+        return values, *gradients
+
+    def _kept(self, parts: Parts, news: list[set[str]], weights: np.ndarray) -> np.ndarray:
+        """The share of each correction, which is less than all for chemistry that training never saw."""
+        kept = np.ones(len(weights))
         if rows := [row for row, new in enumerate(news) if new]:
-            strangers = {name: part[rows] for name, part in added.parts.items()}
+            strangers = {name: part[rows] for name, part in parts.items()}
             kept[rows], widening = self._correction.for_strangers(strangers, [news[row] for row in rows])
             self.widening += weights[rows] @ widening  # one unknown repeats, so these errors add up
             self.news = self.news.union(*news)
-        values, gradients = kept * added.values, added.gradients(kept) if slopes else ()
-        if term := self._basis_term:
-            features, its_gradients = term.of_pairs(first, second, slopes)
-            values, gradients = values + features @ term.weights, list(map(np.add, gradients, its_gradients))
-            self._basis_loadings = self._basis_loadings + weights @ term.loadings(features, added.parts)
-        self.correction += float(weights @ values)
-        return values, *gradients
+        return kept

@@ -32,8 +32,9 @@ class Shares(NamedTuple):
         """The DFT energy makes extrapolation safer, and halves the doubt."""
         return 2 * self.kept / (1 + self.kept) if informed else self.kept
 
-    def of(self, plain: np.ndarray, informed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return self.share(False) * plain, self.share(True) * informed
+    def of(self, plain: np.ndarray, informed: np.ndarray, fallback: np.ndarray | float = 0.0) -> tuple[np.ndarray, ...]:
+        means = enumerate((plain, informed))
+        return tuple(fallback + self.share(bool(with_dft)) * (mean - fallback) for with_dft, mean in means)
 
 
 @dataclass(frozen=True)

@@ -55,3 +55,8 @@ def stacked(dimers: Sequence[Dimer]) -> Iterator[tuple[np.ndarray, Stack, Stack]
 def dimers_of(first: Stack, second: Stack) -> list[Dimer]:
     sides = ([Molecule(n, p, int(charge)) for n, p, charge in zip(*side, strict=True)] for side in (first, second))
     return [Dimer.of("", a, b, system="pair") for a, b in zip(*sides, strict=True)]
+
+
+def by_atoms(by_offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From slopes by `offsets_between` to gradients for the atoms of both stacks."""
+    return -by_offsets.sum(axis=2), by_offsets.sum(axis=1)

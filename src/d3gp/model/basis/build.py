@@ -16,6 +16,7 @@ from d3gp.common.files import digest
 from d3gp.common.installation import workflow_folder
 from d3gp.datasets import ssi
 from d3gp.datasets.public_sets import PublicSet
+from d3gp.formats.read import read_own_dimers
 from d3gp.model.basis import features, fitting
 from d3gp.model.basis.ready import OTHER, Share, Terms
 from d3gp.model.basis.settings import LIMIT, QZVP, TZVP, TZVPD
@@ -24,6 +25,7 @@ from d3gp.model.origin import DftSetting
 from d3gp.molecules.dimer import Dimer
 
 FOLDS = 5
+IONS = "ions"  # our own set, in data/basis
 # The components: def2-QZVP's superposition error, its lack of diffuse functions, and each triple-zeta set's own.
 _COMPONENTS = {QZVP: (1, 0, 0, 0), LIMIT: (1, 1, 0, 0), TZVPD: (1, 1, 1, 0), TZVP: (-1, 0, 0, 1)}
 # Where the weights' spreads start: by effect, and by component for neutral and for ionic features.
@@ -60,24 +62,26 @@ def gather(downloads: Path) -> Samples:
     data = workflow_folder() / "data"
 
     @cache
-    def public(name: str, functional: str, counterpoise: bool = False) -> dict[str, Dimer]:
+    def dimers_of(name: str, functional: str, counterpoise: bool = False) -> dict[str, Dimer]:
+        if name == IONS:
+            return {dimer.id: dimer for dimer in read_own_dimers(data / "basis/ions.xyz")}
         (chosen := PublicSet(name, functional, counterpoise=counterpoise)).fetch(downloads)
         return {dimer.id: dimer for dimer in chosen.read(downloads)}
 
     found: dict[Source, list[tuple[Dimer, float]]] = defaultdict(list)
     for functional in ssi.FUNCTIONALS:
-        plain, corrected = public("SSI", functional), public("SSI", functional, True)
+        plain, corrected = dimers_of("SSI", functional), dimers_of("SSI", functional, True)
         found[Source(functional, QZVP, True)] = [
             (d, _less(d, corrected[id].e_dft)) for id, d in plain.items() if id in corrected
         ]
     for name, id, functional, basis, counterpoise, energy in pd.read_csv(
         data / "basis/energies.csv", dtype={"id": str}
     ).values:
-        setting, dimer = DftSetting(basis, counterpoise == "yes"), public(name, functional)[id]
+        setting, dimer = DftSetting(basis, counterpoise == "yes"), dimers_of(name, functional)[id]
         found[Source(functional, LIMIT if setting == _FOR_THE_LIMIT else setting)].append((dimer, _less(dimer, energy)))
     gains = pd.read_csv(data / "limits/superposition.csv", dtype={"id": str}).query("functional == 'pbe'")
     for (name, id), gain in gains.groupby(["set", "id"])["gain"].sum().items():
-        found[Source("pbe", QZVP)].append((public(name, "pbe")[id], -gain))
+        found[Source("pbe", QZVP)].append((dimers_of(name, "pbe")[id], -gain))
     return {source: _sample(*map(list, zip(*rows, strict=True))) for source, rows in found.items()}
 
 

@@ -31,11 +31,15 @@ class Terms(NamedTuple):
     pbe: dict[DftSetting, Fitted]
     shares: dict[DftSetting, dict[str, Share]]
 
-    def of(self, setting: DftSetting, functional: str) -> BasisTerm:
+    def _of(self, setting: DftSetting, functional: str) -> BasisTerm:
+        """The energy in the ready models' setting less that in a served one."""
+        nothing = np.zeros_like(self.pbe[LIMIT].weights)
+        if setting == OWN:
+            return BasisTerm(nothing, np.diag(nothing), nothing)
         fitted, shares = self.pbe[setting], self.shares[setting]
         entry = table_entry(functional)
         factor, misfit = next((own for name, own in shares.items() if table_entry(name) == entry), shares[OTHER])
-        return BasisTerm(factor * fitted.weights, factor**2 * fitted.covariance + misfit**2 * fitted.size)
+        return BasisTerm(factor * fitted.weights, factor**2 * fitted.covariance + misfit**2 * fitted.size, nothing)
 
     def between(self, own: DftSetting, users: DftSetting, functional: str) -> BasisTerm | None:
         """The energy in `own`, which is served, less that in `users`. None if they are the same."""
@@ -43,11 +47,10 @@ class Terms(NamedTuple):
         if start == end and not widening:
             return None
         gap = self.pbe[LIMIT].weights - self.pbe[TZVP].weights
-        term = BasisTerm(0 * gap, widening**2 * self.pbe[TZVP]._replace(weights=gap).size)
-        for setting, sign in ((end, 1.0), (start, -1.0)):
-            if setting != OWN and start != end:
-                term = term.plus(self.of(setting, functional), sign)
-        return term
+        of_start, of_end, of_limit = (self._of(setting, functional) for setting in (start, end, LIMIT))
+        doubt = widening**2 * self.pbe[TZVP]._replace(weights=gap).size
+        term = BasisTerm(0 * gap, doubt, of_start.weights - of_limit.weights)
+        return term if start == end else term.plus(of_end).plus(of_start, -1.0)
 
     def save(self, path: Path = FILE) -> None:
         arrays = {

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 from autograd import make_vjp
@@ -10,8 +11,16 @@ from autograd import make_vjp
 from d3gp.features.described import Described, Parts
 from d3gp.model.basis.features import features_of
 from d3gp.model.basis.kinds import kinds_of
+from d3gp.model.correction import FALLBACK
 from d3gp.molecules.dimer import Dimer
-from d3gp.molecules.stacks import Stack, offsets_between, stacked
+from d3gp.molecules.stacks import Stack, by_atoms, offsets_between, stacked
+
+
+class OfPairs(NamedTuple):
+    features: np.ndarray
+    values: np.ndarray
+    fallback: np.ndarray
+    gradients: Callable[[np.ndarray], Sequence[np.ndarray]]  # of the values plus these multiples of the fallback
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,43 +29,49 @@ class BasisTerm:
 
     weights: np.ndarray
     covariance: np.ndarray
+    # The weights of the limit less the model's own setting. Where the model withholds its correction, this stands in.
+    # Otherwise the term would hand the error of the model's basis to a user whose DFT does not have it.
+    fallback: np.ndarray
     # Pairs of molecules with labels in the user's setting. For them, the GP on top has learned this term's error.
     labelled: np.ndarray = field(default_factory=lambda: np.empty(0))
 
     def plus(self, other: "BasisTerm", sign: float = 1.0) -> "BasisTerm":
-        return BasisTerm(self.weights + sign * other.weights, self.covariance + other.covariance)
+        return BasisTerm(self.weights + sign * other.weights, self.covariance + other.covariance, self.fallback)
 
     def with_labels(self, parts: Parts) -> "BasisTerm":
         return replace(self, labelled=np.union1d(self.labelled, parts["molecules"]))
 
     def applied_to(self, given: Described) -> tuple[Described, np.ndarray, np.ndarray]:
-        """The dimers with `e_dft` as the model's own setting would give it, the term, and its sigma."""
-        values, sigma = self._predict(given.dimers, given.parts)
+        """The dimers with their fallback and with `e_dft` as in the model's own setting, the term, and its sigma."""
+        features = described(given.dimers)
+        values, parts = features @ self.weights, given.parts | {FALLBACK: features @ self.fallback}
         dimers = [
             dimer if dimer.e_dft is None else replace(dimer, e_dft=dimer.e_dft + value)
             for dimer, value in zip(given.dimers, values.tolist(), strict=True)
         ]
-        return replace(given, dimers=dimers), values, sigma
+        return replace(given, dimers=dimers, parts=parts), values, self._sigma(features, parts)
 
     def doubts(self, pool: Described) -> Callable[[list[int]], np.ndarray]:
         """Its sigma, once the picked rows have labels."""
-        sigma = self._predict(pool.dimers, pool.parts)[1]
+        sigma = self._sigma(described(pool.dimers), pool.parts)
         molecules = np.asarray(pool.parts.get("molecules", np.arange(len(pool))))  # the paper's features have none
         return lambda picked: sigma * ~np.isin(molecules, molecules[picked])
 
-    def _predict(self, dimers: Sequence[Dimer], parts: Parts) -> tuple[np.ndarray, np.ndarray]:
-        features = described(dimers)
-        return features @ self.weights, np.linalg.norm(self.loadings(features, parts), axis=1)
+    def _sigma(self, features: np.ndarray, parts: Parts) -> np.ndarray:
+        return np.linalg.norm(self.loadings(features, parts), axis=1)
 
-    def of_pairs(self, first: Stack, second: Stack, slopes: bool) -> tuple[np.ndarray, tuple[np.ndarray, ...]]:
-        """The features, and with `slopes` the term's gradients for the atoms of both stacks."""
-        offsets, a, b = offsets_between(first, second), kinds_of(first), kinds_of(second)
+    def of_pairs(self, first: Stack, second: Stack, slopes: bool) -> OfPairs:
+        """`slopes` tells whether the gradients will be asked for."""
+        offsets, of_distances = offsets_between(first, second), partial(features_of, kinds_of(first), kinds_of(second))
         distances = np.linalg.norm(offsets, axis=3)
-        if not slopes:
-            return features_of(a, b, distances), ()
-        pull_back, features = make_vjp(lambda moved: features_of(a, b, moved))(distances)
-        by_offsets = (pull_back(np.broadcast_to(self.weights, features.shape)) / distances)[..., None] * offsets
-        return features, (-by_offsets.sum(axis=2), by_offsets.sum(axis=1))
+        pull_back, features = make_vjp(of_distances)(distances) if slopes else (None, of_distances(distances))
+
+        def gradients(of_fallback: np.ndarray) -> Sequence[np.ndarray]:
+            assert pull_back
+            by_distances = pull_back(self.weights + np.outer(of_fallback, self.fallback))
+            return by_atoms((by_distances / distances)[..., None] * offsets)
+
+        return OfPairs(features, features @ self.weights, features @ self.fallback, gradients)
 
     def loadings(self, features: np.ndarray, parts: Parts) -> np.ndarray:
         """Each pair's error, as multiples of independent unit errors that all pairs share."""

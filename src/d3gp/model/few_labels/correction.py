@@ -1,7 +1,7 @@
 """The correction by an exact GP on what its prior, if it has one, gets wrong."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import cast
 
@@ -13,10 +13,9 @@ from d3gp.learning.bvs import Covariance
 from d3gp.learning.few_labels.kernel import Kernel, Points
 from d3gp.learning.few_labels.process import NOISE, Process
 from d3gp.learning.gp import chunks
-from d3gp.model.correction import Added, Sigma
+from d3gp.model.correction import LoadedTally, Sigma, Summands
 from d3gp.model.few_labels.inputs import Expected, points_of, slopes_by_parts
 from d3gp.model.pair_correction import PairCorrection, side_of
-from d3gp.molecules.stacks import Stack
 
 _UNCORRECTED = 0.25  # about what DFT-D gets wrong, over the length of the amplitudes
 
@@ -112,8 +111,13 @@ class FewLabelCorrection:
 
         return Covariance(variance, column, NOISE), lambda left: sigma * np.sqrt(left / (variance + 1e-300))
 
-    def tally(self, featurizer: Featurizer) -> "_Tally":
-        return _Tally(self, cast(PairFeatures, featurizer))
+    def tally(self, featurizer: Featurizer) -> LoadedTally:
+        return LoadedTally(cast(PairFeatures, featurizer), self._summands)
+
+    def _summands(self, parts: Parts) -> Summands:
+        found, points, _, explained = self._estimate(parts, None)
+        loadings, by_sketch = self.processes[0].loadings(points, explained), np.zeros_like(found.sketch)
+        return Summands(found.plain, found.sigma(False), loadings, lambda: found.slopes(by_sketch, 1.0))
 
     def for_strangers(self, parts: Parts, news: Sequence[set[str]]) -> tuple[np.ndarray, np.ndarray]:
         return PairCorrection.for_strangers(parts, news)
@@ -136,29 +140,5 @@ def expected_of(prior: Prior, parts: Parts, side: np.ndarray | None) -> Expected
         found.informed,
         found.posterior.sketch,
         lambda informed: prior.sigma(parts, found, informed),
-        lambda by_sketch, factor: prior.slopes(found, by_sketch, factor),
+        lambda by_sketch, factor: prior.slopes(parts, found, by_sketch, factor),
     )
-
-
-@dataclass
-class _Tally:
-    correction: FewLabelCorrection
-    features: PairFeatures
-    total: np.ndarray = field(default_factory=lambda: np.zeros(1))
-
-    def add(self, first: Stack, second: Stack, weights: np.ndarray, slopes: bool) -> Added:
-        described = self.features.with_gradient(first, second) if slopes else None
-        parts = described[0] if described else self.features.of_pairs(first, second)
-        found, points, _, explained = self.correction._estimate(parts, None)
-        loadings = self.correction.processes[0].loadings(points, explained)
-        self.total = self.total + (weights * found.sigma(False)) @ loadings
-
-        def gradients(factors: np.ndarray) -> Sequence[np.ndarray]:
-            assert described
-            by_parts = found.slopes(np.zeros_like(found.sketch), 1.0)
-            return described[1]({name: (factors * slope.T).T for name, slope in by_parts.items()})
-
-        return Added(parts, found.plain, gradients)
-
-    def sigma(self) -> float:
-        return float(np.linalg.norm(self.total))

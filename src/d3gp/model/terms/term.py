@@ -9,7 +9,7 @@ from ase import Atoms
 from d3gp.common.limits import MAX_ATOMS, require_at_most
 from d3gp.molecules.neighbours import Pairs
 from d3gp.molecules.partition import Molecules
-from d3gp.molecules.stacks import Stack, alike, offsets_between
+from d3gp.molecules.stacks import Stack, alike, by_atoms, offsets_between
 
 
 class Side(NamedTuple):
@@ -34,7 +34,7 @@ class Share(NamedTuple):
 
     @classmethod
     def by_offsets(cls, values: np.ndarray, slopes: np.ndarray) -> "Share":
-        return cls(values, (-slopes.sum(axis=2), slopes.sum(axis=1)))
+        return cls(values, by_atoms(slopes))
 
 
 class PairTerm(Protocol):
