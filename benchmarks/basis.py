@@ -12,13 +12,15 @@ import numpy as np
 import pandas as pd
 from accuracy import ATLAS, errors_of, rmse, within
 from ase.data import s22
-from common import DOWNLOADS, ROOT, public, timed
+from common import DOWNLOADS, ROOT, children_seconds, public, source_at
 
 from d3gp import Model
 from d3gp.model.basis import build, settings
 from d3gp.model.ready.build import family, gather
 
 SPEED_DIMER = "Pyrazine_dimer"  # 20 atoms
+RELEASE = "7027210"
+KINDS = "neutral", "with ions", "more anions", "small ions, against MP2"
 
 
 def formulas(dimer):
@@ -41,9 +43,21 @@ def terms_without(fold):
 
 
 @cache
+def roles():
+    return {(name, id): role for name, id, role in pd.read_csv(ROOT / "data/basis/dimers.csv", dtype=str).values}
+
+
+def kind_of(dimer):
+    if (build.IONS, dimer.id) in roles():
+        return KINDS[3]
+    return KINDS[2 if roles().get((dimer.subset, dimer.id)) == "extra" else bool(dimer.charge_a or dimer.charge_b)]
+
+
+@cache
 def unseen_formulas():
-    """Those of all our own calculations, and SSI's of one fold."""
+    """Those of all our own calculations, also the planned ones, and SSI's of one fold."""
     dimers = [d for source, sample in samples().items() for d in sample.dimers if not source.published]
+    dimers += [d for name in (*ATLAS, "SSI") for d in public(name) if (name, d.id) in roles()]
     return {formulas(d) for d in dimers + [d for d in public("SSI") if build.fold_of(d) == 0]}
 
 
@@ -71,7 +85,7 @@ def errors(setting):
                 errors_of(adapted, given).assign(
                     unadapted=errors_of(model, given)["informed"],
                     own=errors_of(model, [dimer for dimer, _ in chosen])["informed"],
-                    ion=[bool(dimer.charge_a or dimer.charge_b) for dimer in given],
+                    kind=list(map(kind_of, given)),
                 )
             )
     return pd.concat(tables)
@@ -81,9 +95,11 @@ def served():
     yield "Setting", "Dimers", "Count", "D3(BJ) alone", "Not adapted", "**Adapted**", "Within 2σ", "In def2-QZVP"
     for setting in settings.SERVED[1:]:
         table = errors(setting)
-        for name, part in (("neutral", table[~table["ion"]]), ("with ions", table[table["ion"]])):
+        parts = [(kind, table[table["kind"] == kind]) for kind in KINDS]
+        parts.insert(2, ("**both**", table[table["kind"].isin(KINDS[:2])]))
+        for place, (name, part) in enumerate((name, part) for name, part in parts if len(part)):
             scores = [rmse(part, column) for column in ("plain", "unadapted", "informed")]
-            yield setting, name, len(part), *scores, within(part, "informed"), rmse(part, "own")
+            yield "" if place else setting, name, len(part), *scores, within(part, "informed"), rmse(part, "own")
 
 
 def others():
@@ -112,13 +128,17 @@ def speed():
     with tempfile.TemporaryDirectory() as folder:
         s22.create_s22_system(SPEED_DIMER).write(path := Path(folder, "dimer.xyz"), format="xyz")
 
-        def energy(*options):
-            command = [Path(sys.executable).with_name("d3gp"), "energy", path, *options]
-            environment = os.environ | {"XDG_CACHE_HOME": folder, "OMP_NUM_THREADS": "1"}
+        def energy(source, *options):
+            command = [sys.executable, "-c", "from d3gp.cli import main; main()", "energy", path, *options]
+            environment = os.environ | {"XDG_CACHE_HOME": folder, "OMP_NUM_THREADS": "1", "PYTHONPATH": str(source)}
+            before = children_seconds()
             done = subprocess.run(command, env=environment, cwd=folder, capture_output=True, text=True, check=True)
-            return done.stdout.splitlines()[1].split(",")
+            return children_seconds() - before, done.stdout.splitlines()[1].split(",")
 
-        runs = {"def2-QZVP": timed(energy), "def2-TZVP": timed(energy, "--basis", "def2-tzvp")}
-    yield "Basis", "Time, as a share of def2-QZVP's", "Corrected energy"
+        runs = {
+            f"def2-QZVP at `{RELEASE}`": energy(source_at(RELEASE, Path(folder, "release"))),
+            "def2-TZVP": energy(ROOT / "src", "--basis", "def2-tzvp"),
+        }
+    yield "Basis", "CPU time, as a share of the first", "Corrected energy"
     for name, (seconds, (*_, sigma, e_int)) in runs.items():
-        yield name, f"{seconds / runs['def2-QZVP'][0]:.2f}", f"{float(e_int):.2f} ± {float(sigma):.2f}"
+        yield name, f"{seconds / next(iter(runs.values()))[0]:.2f}", f"{float(e_int):.2f} ± {float(sigma):.2f}"

@@ -1,6 +1,8 @@
+import io
 import resource
 import subprocess
 import sys
+import tarfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache
@@ -43,11 +45,22 @@ def in_own_process(function, *arguments):
         return worker.submit(_measured, function, *arguments).result()
 
 
+def source_at(commit, folder):
+    """For PYTHONPATH: the library as a release had it."""
+    with tarfile.open(fileobj=io.BytesIO(subprocess.check_output(["git", "archive", commit], cwd=ROOT))) as files:
+        files.extractall(folder, filter="data")
+    return Path(folder, "src")
+
+
+def children_seconds():
+    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+
+
 def snakemake(folder, *arguments, check=True):
     """The core-seconds that it and its jobs took."""
-    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    before = children_seconds()
     command = [Path(sys.executable).with_name("snakemake"), "--cores", "2", *arguments]
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
     if check and done.returncode:
         sys.exit(done.stderr)
-    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+    return children_seconds() - before

@@ -11,6 +11,8 @@ from d3gp.model.aggregate import correction_of
 from d3gp.molecules.finding import find_molecules
 
 X23 = ROOT.parent / "shared/data/x23/crystals.extxyz"
+# From sublimation enthalpies, in that file's order: Dolgonos, Hoja and Boese, Phys. Chem. Chem. Phys. 21, 24333 (2019).
+X23B = (-90.0, -71.8, -110.4, -29.4, -163.5, -81.1, -81.3, -96.8, -78.8, -64.6, -102.1, -130.1)
 KJ_PER_EV = units.mol / units.kJ
 
 
@@ -21,26 +23,24 @@ def cell_of(name, repeats):
 
 
 def lattice_energies():
-    frames, model, errors = read(X23, ":"), Model.load("pbe"), []
-    yield "Crystal", "Diffusion Monte Carlo", "Error of PBE-D3(BJ)", "With `plane_waves=False`", "With d3gp", "Sigma"
-    for solid, gas in zip(frames[::2], frames[1::2], strict=True):
+    frames, model, errors, sigmas = read(X23, ":"), Model.load("pbe"), [], []
+    first = "Crystal", "Diffusion Monte Carlo", "Error of PBE-D3(BJ)", "With `plane_waves=False`", "With d3gp"
+    yield *first, "X23b", "Error of PBE-D3(BJ)", "With d3gp", "Sigma"
+    for solid, gas, measured in zip(frames[::2], frames[1::2], X23B, strict=True):
         share, calculator = len(gas) / len(solid), D3GPCalculator(model)
         correction, sigma, inside = (calculator.get_property(n, solid) for n in ("correction", "sigma", "dispersion"))
         alone = gas.info["pbe_ev"] + calculator.get_property("dispersion", gas)
-        plain = (share * (solid.info["pbe_ev"] + inside) - alone) * KJ_PER_EV - solid.info["dmc_kj"]
+        plain, dmc = (share * (solid.info["pbe_ev"] + inside) - alone) * KJ_PER_EV, solid.info["dmc_kj"]
         as_learned = D3GPCalculator(model, plane_waves=False).get_property("correction", solid)
-        errors.append(
-            [plain, *(plain + share * KJ_PER_EV * c for c in (as_learned, correction)), share * KJ_PER_EV * sigma]
-        )
+        energies = plain + share * KJ_PER_EV * np.array([0.0, as_learned, correction])
+        errors.append([*energies - dmc, *energies[::2] - measured])
+        sigmas.append(share * KJ_PER_EV * sigma)
         name = solid.info["id"].split("_", 2)[2].replace("_", " ")
-        yield name, *(f"{value:.1f}" for value in (solid.info["dmc_kj"], *errors[-1]))
-    *sizes, sigma = np.abs(errors).T
-    yield (
-        "**MAE**",
-        "",
-        *(f"{size.mean():.2f}" for size in sizes),
-        f"{np.sum(sizes[-1] <= 2 * sigma)} of {len(sigma)} within 2σ",
-    )
+        yield name, *(f"{value:.1f}" for value in (dmc, *errors[-1][:3], measured, *errors[-1][3:], sigmas[-1]))
+    sizes = np.abs(errors).T
+    means, within = [f"{size.mean():.2f}" for size in sizes], np.sum(sizes <= 2 * np.array(sigmas), axis=1)
+    yield "**MAE**", "", *means[:3], "", *means[3:], ""
+    yield "Within 2σ", "", "", "", within[2], "", "", within[4], ""
 
 
 def calculated(model, atoms, names):

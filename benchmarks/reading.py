@@ -1,10 +1,8 @@
 """Splitting the NCIAtlas sets without their authors' help, and the speed of reading XYZ."""
 
-import io
 import os
 import subprocess
 import sys
-import tarfile
 import tempfile
 import warnings
 import zipfile
@@ -14,7 +12,7 @@ from itertools import cycle, islice
 from pathlib import Path
 
 import numpy as np
-from common import DOWNLOADS, ROOT
+from common import DOWNLOADS, ROOT, source_at
 
 from d3gp import InputError
 from d3gp.datasets import nciatlas
@@ -78,15 +76,12 @@ def speed():
     dimers = [to_dimer(frame, "", trusted=True) for frame in frames("HB375x10") if "_100" in frame.place]
     rng = np.random.default_rng(0)
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE, "src"], cwd=ROOT)
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(folder, filter="data")
         file = Path(folder, "frames.xyz")
         with file.open("w") as handle:
             for dimer in islice(cycle(dimers), FRAMES):
                 shaken = replace(dimer, positions=dimer.positions + rng.normal(0, 0.01, dimer.positions.shape))
                 count, _, atoms = xyz.frame_text(shaken).split("\n", 2)
                 handle.write(f"{count}\n\n{atoms}")
-        ours, before = seconds(ROOT / "src", file), seconds(Path(folder, "src"), file)
+        ours, before = seconds(ROOT / "src", file), seconds(source_at(FIRST_RELEASE, folder), file)
     yield "Task", "d3gp", "At `b9f88cd`", "Ratio"
     yield f"Read {FRAMES:,} XYZ frames", f"{ours:.1f} s", f"{before:.1f} s", f"{ours / before:.2f}"
