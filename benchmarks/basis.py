@@ -79,7 +79,8 @@ def errors(setting):
             if source.setting == setting and own == fold and formulas(dimer) in unseen_formulas()
         ]
         if chosen:
-            adapted = replace(model, basis_term=terms_without(fold).between(settings.OWN, setting, "pbe"))
+            term = terms_without(fold).between(settings.OWN, setting, "pbe")
+            adapted = replace(model.adapted(setting.basis, setting.counterpoise), basis_term=term)
             given = [replace(dimer, e_dft=dimer.e_dft - gap) for dimer, gap in chosen]
             tables.append(
                 errors_of(adapted, given).assign(

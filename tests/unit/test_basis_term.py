@@ -76,6 +76,15 @@ def test_where_the_correction_is_withheld_good_dft_keeps_its_basis(pbe):
     assert 0 < pbe.adapted("limit", None).predict([dimer])["correction"][0] < 1.5
 
 
+def test_a_dianion_keeps_dft_that_has_no_superposition_error(pbe, mirror):
+    """Carbonate far from ammonia: def2-QZVP binds 10 kcal/mol more than def2-TZVPD with counterpoise does."""
+    dimer = next(d for d in PublicSet("IHB100x10", None).read(mirror) if d.id == "08.001_200")
+    with pytest.warns(D3GPWarning, match="a net charge of -2"):
+        found = pbe.adapted("def2-tzvpd", True).predict([replace(dimer, e_dft=-7.9664)])
+    assert abs(found["correction"][0]) < 0.5
+    assert found["e_int"][0] == pytest.approx(dimer.e_ref, abs=2 * found["sigma"][0])
+
+
 def test_labels_that_made_up_for_a_withheld_correction_are_not_counted_twice(pbe):
     labelled = read_own_dimers(workflow_folder() / "data/basis/ions.xyz")[:5]
     model = Model.train(labelled, prior=pbe, basis="def2-qzvp", counterpoise=False)

@@ -107,7 +107,8 @@ class Model:
             term = self.basis_term.plus(term) if term else self.basis_term
         elif term and isinstance(self.correction, _PRIORS) and self.correction.prior:
             term = replace(term, fallback=0 * term.fallback)  # its labels have made up for what its prior withholds
-        return replace(self, origin=replace(self.origin, dft=users), basis_term=term, dft_is_stated=True)
+        seen = self.origin.seen.without_polyanions() if settings.unbinds(self.dft, users) else self.origin.seen
+        return replace(self, origin=replace(self.origin, dft=users, seen=seen), basis_term=term, dft_is_stated=True)
 
     def save(self, path: str | Path) -> None:
         file.write(Path(path), self.featurizer, self.correction, self.origin, self.basis_term)

@@ -29,6 +29,9 @@ class Seen:
     def including(self, dimers: Sequence[Dimer]) -> "Seen":
         return Seen(self.names.union(*map(self.news_in, dimers)))
 
+    def without_polyanions(self) -> "Seen":
+        return Seen(self.names - {f"{_CHARGE}{charge:+d}" for charge in self.charges if charge < -1})
+
     def news_in(self, dimer: Dimer) -> set[str]:
         return _chemistry(dimer.numbers.tolist(), (dimer.charge_a, dimer.charge_b)) - self.names
 

@@ -14,7 +14,7 @@ from d3gp.molecules.stacks import Stack
 _BOND = 1.25  # times the two covalent radii
 _PERIOD_ENDS = (2, 10, 18, 36, 54)
 # The last kinds of each list below are those of ions.
-IONIC_NEEDS, IONIC_OVERLAPS, IONIC_CHARGES = np.arange(35) >= 26, np.arange(8) >= 6, np.arange(7) >= 6
+IONIC_NEEDS, IONIC_OVERLAPS, IONIC_CHARGES = np.arange(39) >= 26, np.arange(8) >= 6, np.arange(7) >= 6
 
 
 class Kinds(NamedTuple):
@@ -51,6 +51,7 @@ def kinds_of(molecules: Stack) -> Kinds:
         *(soft & (period == 4), soft & (period > 4), soft * attached(hard), noble & (period > 1), numbers == 10),
         *(hard * (molecules.charges[:, None] > 0), cation),
         *(4 * anion * kind for kind in (1, alone, oxygen | fluorine, anion, soft, hydrogens, unbound)),
+        *(4 * anion * kind for kind in (carbon, period > 3, degree == 0, attached(nitrogen & (degree == 2)))),
     )
     overlaps = hydrogen & ~acidic, acidic, plain, hard, soft, noble, 3 * anion, cation
 

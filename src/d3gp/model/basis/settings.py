@@ -56,6 +56,14 @@ def is_served(setting: DftSetting) -> bool:
     return not nearest(setting).widening
 
 
+def unbinds(own: DftSetting, users: DftSetting) -> bool:
+    """Without counterpoise, a dianion's loose electron binds it to its partner's functions, by up to 10 kcal/mol.
+
+    What a model learned of that says nothing of DFT that lacks this error.
+    """
+    return nearest(own).setting in (OWN, TZVP) and nearest(users).setting not in (OWN, TZVP)
+
+
 def warn_if_unserved(setting: DftSetting) -> None:
     if not is_served(setting):
         warn(
