@@ -17,12 +17,14 @@ from d3gp.model.training import data_digest
 from d3gp.molecules.dimer import Dimer
 
 # Shares of the variance that is expected before any label.
-_OF_FEATURES, _OF_SKETCH, _OF_WHITE, _OF_SIDE = 0.1, 0.15, 0.01, 0.3
+_OF_FEATURES, _OF_SKETCH, _OF_WHITE, _OF_SIDE = 0.1, 0.15, 1e-4, 0.3
 _OF_ELECTROSTATICS, _MOST_ELECTROSTATICS = 1.0, 100.0
-_OF_LENGTHS = np.array([0.3, 0.3, 0.08])
-_OF_GAP_LENGTHS = np.array([0.8, 0.1, 0.0])
+# By length and amplitude. The error is smooth, except on a repulsive wall, where the first amplitude is the largest.
+_OF_LENGTHS = np.array([[0.7, 0.7, 0.7, 0.7, 0.7], [0.05, 0.005, 0.002, 0.01, 0.01], [5e-3, 5e-4, 1e-4, 1e-4, 1e-3]])
+_OF_SIDE_LENGTHS = np.array([[0.7], [0.05], [0.005]])
+_OF_GAP_LENGTHS, _OF_GAP_WHITE = np.array([0.8, 0.1, 0.0]), 0.01
 _GAP = 0.15  # the coupled-cluster correction, over the dispersion energy
-_FACTOR, _FOREIGN_FACTOR = 0.1, 0.2  # how far the factor on the prior's correction may lie from its share
+_FACTOR = 0.2  # how far the factor on the prior's correction may lie from its share
 _FOREIGN_SHARE = 0.5
 
 
@@ -60,7 +62,7 @@ def fit_few(
     if doubts is None:
         doubts = expected_of(None, parts, side).sigma(False)
     both = points_of(parts, below), points_of(parts, below, side)
-    kernels = tuple(_guess(points, doubts, _FOREIGN_FACTOR if foreign else _FACTOR) for points in both)
+    kernels = tuple(_guess(points, doubts) for points in both)
     gaps = () if e_mp2 is None else tuple(_guess_of_gap(points, _GAP * training.e_disp) for points in both)
     guess = FewLabelCorrection(labelled, kernels, gaps, prior, _FOREIGN_SHARE if foreign else 1.0)
     found = [process.averaged() for process in guess.processes]
@@ -69,22 +71,22 @@ def fit_few(
     )
 
 
-def _guess(points: Points, sigma: np.ndarray, factor: float) -> Kernel:
+def _guess(points: Points, sigma: np.ndarray) -> Kernel:
     features, sketch, correction = points.vectors
     own, side = np.split(points.amplitudes, [AMPLITUDES], axis=1)
     scales = np.r_[np.full(AMPLITUDES, _scale(own, sigma)), [_OF_SIDE * _scale(a[:, None], sigma) for a in side.T]]
     # Rough charges give the pattern of the electrostatics, but not its size. Its error reaches further than all others.
     scales[ELECTROSTATICS] = min(_OF_ELECTROSTATICS * _scale(own[:, [ELECTROSTATICS]], sigma), _MOST_ELECTROSTATICS)
-    linear = _OF_FEATURES * _scale(features, sigma), _OF_SKETCH * _scale(sketch, sigma), factor**2 * correction.any()
+    linear = _OF_FEATURES * _scale(features, sigma), _OF_SKETCH * _scale(sketch, sigma), _FACTOR**2 * correction.any()
     white = _OF_WHITE * scales * (np.arange(len(scales)) < AMPLITUDES)
-    return Kernel(np.array(linear), np.outer(_OF_LENGTHS, scales), white)
+    return Kernel(np.array(linear), np.hstack([_OF_LENGTHS, *[_OF_SIDE_LENGTHS] * side.shape[1]]) * scales, white)
 
 
 def _guess_of_gap(points: Points, sigma: np.ndarray) -> Kernel:
     """It is smoother than the error of DFT, and has nothing to do with that."""
     scales = _scale(points.amplitudes[:, :AMPLITUDES], sigma) * (np.arange(points.amplitudes.shape[1]) < AMPLITUDES)
     linear = np.array([_OF_FEATURES * _scale(points.vectors[0], sigma), 0.0, 0.0])
-    return Kernel(linear, np.outer(_OF_GAP_LENGTHS, scales), _OF_WHITE * scales)
+    return Kernel(linear, np.outer(_OF_GAP_LENGTHS, scales), _OF_GAP_WHITE * scales)
 
 
 def _scale(functions: np.ndarray, sigma: np.ndarray) -> float:

@@ -15,8 +15,8 @@ ELECTROSTATICS = 3  # its place among the amplitudes
 
 _CODE = np.arange(1, 25) ** 1.5
 _BETWEEN_PAIRS = 1.5
-_PER_E_FOLD, _FARTHEST = 0.2, 1e-4
-_ROOT_FROM, _LEVEL_FROM = 0.03, 0.2
+_PER_E_FOLD, _FARTHEST = 0.6, 1e-4
+_ROOT_FROM, _LEVEL_FROM = 0.03, 0.04
 
 
 class Expected(NamedTuple):
@@ -63,5 +63,5 @@ def _amplitudes(of_features: np.ndarray) -> np.ndarray:
     Then electrostatics and induction.
     """
     length = of_features[:, :1]
-    growing = 0.8 * length, length / anp.sqrt(length + _ROOT_FROM), 0.7 * length / (length + _LEVEL_FROM)
+    growing = 0.8 * length, length / anp.sqrt(length + _ROOT_FROM), 0.45 * length / (length + _LEVEL_FROM)
     return anp.concatenate([*growing, 0.1 * of_features[:, 2:3], 0.5 * of_features[:, 3:4]], axis=1)
