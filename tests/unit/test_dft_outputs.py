@@ -245,3 +245,13 @@ def test_outputs_are_found_by_their_content_and_none_is_passed_over(tmp_path):
     (tmp_path / "a/slurm-1.out").write_text("")
     with pytest.raises(InputError, match="a: the run is unfinished"):
         outputs_in(tmp_path)
+
+
+@pytest.mark.parametrize("edits", [("ALGO = Normal", "ALGO = None"), ("IALGO  =     38", "IALGO  =      3")])
+def test_vasp_with_fixed_orbitals_is_refused(edited, outcar, edits):
+    with pytest.raises(InputError, match="no self-consistent DFT energy"):
+        edited(outcar, *edits)
+
+
+def test_a_builds_own_lines_may_stand_in_an_outcars_head(edited, outcar):
+    assert edited(outcar, " executed on", " built for a site\n \n" * 4 + " executed on").functional == "PBE"

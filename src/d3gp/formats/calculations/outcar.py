@@ -19,7 +19,7 @@ from d3gp.formats.calculations.calculation import (
     vectors,
 )
 
-MARK = re.compile(r"^ ?vasp\.\d.*\n(?:.*\n){0,4}? *executed on", re.M)
+MARK = re.compile(r"^ ?vasp\.\d.*\n(?:.*\n){0,12}? *executed on", re.M)
 _RESULT = "FREE ENERGIE OF THE ION-ELECTRON SYSTEM"
 _FREE, _AT_ZERO = rf"free  energy +TOTEN += *({NUMBER})", rf"energy\(sigma->0\) *= *({NUMBER})"
 _FREE_IN_SCF = _FREE.replace("  ", " ")

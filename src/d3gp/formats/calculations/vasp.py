@@ -38,7 +38,8 @@ class Tags(dict[str, str]):
 
 
 def require_suitable(tags: Tags) -> None:
-    if tags.number("ICHARG") >= 10 or re.search("GW|G0W0|ACFDT|RPA|CHI|BSE|MP2|NONE|EIGENVAL", tags.word("ALGO")):
+    fixed = tags.number("ICHARG") >= 10 or tags.number("IALGO") in (2, 3, 4)  # VASP 5 lists no ALGO
+    if fixed or re.search("GW|G0W0|ACFDT|RPA|CHI|BSE|MP2|NONE|NOTHING|EIGENVAL", tags.get("ALGO", "").upper()):
         raise unsuitable("no self-consistent DFT energy, by its ICHARG or ALGO")
     motion = tags.number("IBRION", -1)
     if motion in (5, 6, 7, 8) or (motion == 0 and tags.number("NSW") > 1):
@@ -66,6 +67,8 @@ def calculation_of(
         "LASPH": tags.word("LASPH")[:1] or "F",
     }
     details = {"PREC": tags.word("PREC")[:1], "LREAL": "on" if tags.word("LREAL") else "off"}
+    if tags.word("LHFCALC"):
+        details["PRECFOCK"] = tags.word("PRECFOCK")[:1] or "N"
     functional = _functional(tags, potentials)
     return Calculation(
         "VASP", atoms, functional, energy * KCAL_PER_EV, added * KCAL_PER_EV, scheme, charge, settings, details
