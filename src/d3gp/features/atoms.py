@@ -83,7 +83,7 @@ def environments(molecules: Stack, scales: AtomScales) -> Environments:
         wide = np.linalg.solve(identity + _WIDE_SMEARING * laplacian, _columns(pull - 2.5, radius - 0.7, excess_order))
         groups += [surplus[..., None], farther, wide]
     descriptors, free = np.concatenate(groups, axis=2), polarisabilities(numbers)
-    steps, strength_slopes, radius_slopes = np.array(list(scales.descriptors.values())).T
+    steps, strength_slopes, radius_slopes = np.asarray(list(scales.descriptors.values())).T
     return Environments(
         descriptors / steps,
         free**0.75 * np.exp(descriptors @ strength_slopes + scales.offsets[numbers, 0]),

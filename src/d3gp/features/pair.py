@@ -23,7 +23,7 @@ from d3gp.features.constants import CONSTANTS, Constants
 from d3gp.features.described import Described, Parts
 from d3gp.learning.subspaces import distance_keeping, farthest_points
 from d3gp.molecules.dimer import Dimer
-from d3gp.molecules.stacks import Stack, offsets_between, stacked
+from d3gp.molecules.stacks import Stack, offsets_between, once_for_each_shape, stacked
 
 _SAMPLED_DIMERS = 3000
 _CENTRES, _NYSTROM_LENGTH = 160, 3.0
@@ -89,7 +89,8 @@ class PairFeatures:
 
     def of_pairs(self, first: Stack, second: Stack) -> Parts:
         constants = self.constants
-        a, b = environments(first, constants.atoms), environments(second, constants.atoms)
+        (of_a, *own_a), (of_b, *own_b) = (once_for_each_shape(self._of_atoms, side) for side in (first, second))
+        a, b = Environments(*own_a), Environments(*own_b)
         offsets = offsets_between(first, second)
         squares = np.sum(offsets * offsets, axis=3)
         distances = np.sqrt(squares)
@@ -109,12 +110,12 @@ class PairFeatures:
         shells = np.exp(-np.minimum(0.5 * np.square((reduced[:, None] - at) * sharpness), 50.0))
         radial, slow = shells * london[:, None], shells * (0.015 / np.square(reduced * reduced + 0.5))[:, None]
 
-        of_a, of_b = self._functions(a), self._functions(b)
         weights = np.array(constants.angular_weights)[:, None]
         here = _one_sided(a, of_a, of_b, radial, slow, weights * from_a)
         there = _one_sided(b, of_b, of_a, _swapped(radial), _swapped(slow), weights * from_b)
         fine, angular, ionic = (one + other for one, other in zip(here, there, strict=True))
-        paired = _summed(radial, of_a, of_b, _PAIRED) @ self._symmetriser
+        paired = np.reshape(_summed(radial, of_a, of_b, _PAIRED), (-1, len(self._symmetriser)))  # for one product
+        paired = np.reshape(paired @ self._symmetriser, (*radial.shape[:2], -1))
         blocks = (0.5 * fine, paired, angular, ionic)
         raw = np.concatenate([np.reshape(block, (len(offsets), -1)) for block in blocks], axis=1)
         vector_weights, direction_weights = (
@@ -141,6 +142,11 @@ class PairFeatures:
             "strangeness": (missed[0] + missed[1]) / (2 * amplitudes[-1]),
             "molecules": 1.0 * (a.fingerprints + b.fingerprints),
         }
+
+    def _of_atoms(self, molecules: Stack) -> tuple[np.ndarray, ...]:
+        """Their functions, then their environments."""
+        atoms = environments(molecules, self.constants.atoms)
+        return self._functions(atoms), *atoms
 
     def _functions(self, atoms: Environments) -> np.ndarray:
         molecules, size, width = atoms.descriptors.shape

@@ -6,7 +6,7 @@ variance. The covariance of all weights is kept as a sketch: rows whose inner pr
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +29,9 @@ class Centres:
     amplitudes: np.ndarray
 
     def covariances(self, correlated: np.ndarray, amplitudes: np.ndarray) -> np.ndarray:
-        return amplitudes @ self.amplitudes.T * correlated
+        found = amplitudes @ self.amplitudes.T
+        found *= correlated
+        return found
 
     @cached_property
     def factor(self) -> np.ndarray:
@@ -42,6 +44,11 @@ class Centres:
     def whitened(self, rows: np.ndarray, transposed: bool = False) -> np.ndarray:
         """Each row times the inverse factor, which is twice as fast as solving with the factor."""
         return blas.dtrmm(1.0, self._inverse, rows.T, lower=True, trans_a=transposed).T
+
+
+@cache
+def _frequencies(dimensions: int) -> np.ndarray:
+    return np.random.RandomState(0).normal(size=(dimensions, _WAVES // 2)) / _RESIDUAL_LENGTH
 
 
 def jittered_cholesky(covariance: np.ndarray) -> np.ndarray:
@@ -147,11 +154,12 @@ class SparseProcess:
         x = np.hstack(inputs.vectors) if len(inputs.vectors) > 1 else inputs.vectors[0]
         functions, shifts = (x, covariances, correlated, inputs.side), np.empty((len(x), 0))
         shares = shifts
-        plain, informed = self.plain.at(*functions), self.informed.at(*functions)
+        blind = np.isnan(inputs.side).any(axis=1).all()
+        plain, informed = self.plain.at(*functions), np.full(len(x), np.nan) if blind else self.informed.at(*functions)
         if self.specialists:
             shares, shifts = self.specialists.gate.shares(inputs), self.specialists.plain.at(*functions)
             plain += (shares * shifts).sum(axis=1)
-            informed += (shares * self.specialists.informed.at(*functions)).sum(axis=1)
+            informed += 0.0 if blind else (shares * self.specialists.informed.at(*functions)).sum(axis=1)
         explained = self.centres.whitened(covariances)
         matern = np.square(amplitudes).sum(axis=1)
         residual = (matern - np.einsum("ij,ij->i", explained, explained)).clip(min=0.0)
@@ -197,8 +205,7 @@ class SparseProcess:
 
         What the centres miss enters through random Fourier features (Rahimi and Recht, 2007).
         """
-        frequencies = np.random.RandomState(0).normal(size=(inputs.direction.shape[1], _WAVES // 2))
-        phases = inputs.direction @ frequencies / _RESIDUAL_LENGTH
+        phases = inputs.direction @ _frequencies(inputs.direction.shape[1])
         missed = np.sqrt((posterior.residual + posterior.white) / (_WAVES // 2))[:, None]
         rows = np.hstack([posterior.sketch, missed * np.cos(phases), missed * np.sin(phases)])
         return rows / np.sqrt(posterior.variance + 1e-300)[:, None]

@@ -1,6 +1,6 @@
 """Molecules of one size as arrays, so that many pairs go through one calculation."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,8 @@ from d3gp.molecules.dimer import Dimer, Molecule
 _ATOM_PAIRS = 60_000  # in one stack: its arrays then stay small, whatever the molecules
 _MOLECULES = 128
 
+Arrays = Sequence[np.ndarray]
+
 
 class Stack(NamedTuple):
     """The first axis of each part is the molecule."""
@@ -17,6 +19,18 @@ class Stack(NamedTuple):
     numbers: np.ndarray
     positions: np.ndarray
     charges: np.ndarray
+
+
+def once_for_each_shape(describe: Callable[[Stack], Arrays], molecules: Stack) -> Arrays:
+    """`describe` gives arrays by molecule that no shift changes. The pairs of a cell repeat few molecules, shifted."""
+    if not isinstance(molecules.positions, np.ndarray):  # autograd traces it, and each copy needs its own slopes
+        return describe(molecules)
+    shapes = (molecules.positions - molecules.positions[:, :1]).reshape(len(molecules.charges), -1).round(10) + 0.0
+    keys = np.ascontiguousarray(np.column_stack([shapes, molecules.numbers, molecules.charges]))
+    _, rows, copies = np.unique(keys.view(f"V{keys[0].nbytes}").ravel(), return_index=True, return_inverse=True)
+    if len(rows) == len(keys):
+        return describe(molecules)
+    return [part[copies] for part in describe(Stack(*(part[rows] for part in molecules)))]
 
 
 def offsets_between(first: Stack, second: Stack) -> np.ndarray:

@@ -10,10 +10,10 @@ from autograd import make_vjp
 
 from d3gp.features.described import Described, Parts
 from d3gp.model.basis.features import features_of
-from d3gp.model.basis.kinds import kinds_of
+from d3gp.model.basis.kinds import Kinds, kinds_of
 from d3gp.model.correction import FALLBACK
 from d3gp.molecules.dimer import Dimer
-from d3gp.molecules.stacks import Stack, by_atoms, offsets_between, stacked
+from d3gp.molecules.stacks import Stack, by_atoms, offsets_between, once_for_each_shape, stacked
 
 
 class OfPairs(NamedTuple):
@@ -62,7 +62,8 @@ class BasisTerm:
 
     def of_pairs(self, first: Stack, second: Stack, slopes: bool) -> OfPairs:
         """`slopes` tells whether the gradients will be asked for."""
-        offsets, of_distances = offsets_between(first, second), partial(features_of, kinds_of(first), kinds_of(second))
+        a, b = (Kinds(*once_for_each_shape(kinds_of, side)) for side in (first, second))
+        offsets, of_distances = offsets_between(first, second), partial(features_of, a, b)
         distances = np.linalg.norm(offsets, axis=3)
         pull_back, features = make_vjp(of_distances)(distances) if slopes else (None, of_distances(distances))
 
