@@ -39,7 +39,7 @@ def conformers():
     for name in dict.fromkeys(atoms.info["molecule"] for atoms in frames):
         own = [atoms for atoms in frames if atoms.info["molecule"] == name]
         errors = 4.184 * np.array([atoms.info["pbe_d3"] - atoms.info["mp2"] for atoms in own])
-        loadings = Conformers([Form("", atoms, find_molecules(atoms), 0.0) for atoms in own]).loadings()
+        loadings = Conformers([Form("", atoms, find_molecules(atoms), 0.0) for atoms in own]).of_forms().unlabelled
         columns = errors[1:] - errors[0], np.linalg.norm(loadings[1:] - loadings[0], axis=1)
         yield name.replace("_", " "), *(", ".join(f"{value:.1f}" for value in column) for column in columns)
 

@@ -29,7 +29,7 @@ from d3gp.dispersion.whole import dispersion_of
 from d3gp.model.aggregate import sum_of
 from d3gp.model.terms.beyond_cutoff import BeyondCutoff
 from d3gp.model.terms.cutoff import FULL_WITHIN, NONE_BEYOND, Cutoff
-from d3gp.model.terms.term import Share
+from d3gp.model.terms.term import Share, Summand
 from d3gp.molecules.finding import find_molecules
 
 KJ_PER_EV = units.mol / units.kJ
@@ -197,14 +197,11 @@ def test_sigma_allows_for_what_the_cutoff_drops_around_an_ion(pbe):
     assert 0.1 * allowed < abs(dropped) < 2 * allowed
 
 
-class _Counting:
+class _Counting(Summand):
     """Gives each pair the value 1, so that the sum's slopes are those of the weights alone."""
 
     def add(self, contacts, weights, slopes):
         return Share.by_offsets(np.ones(len(weights)), np.zeros_like(contacts.offsets))
-
-    def sigma(self):
-        return 0.0
 
 
 def counted(atoms):

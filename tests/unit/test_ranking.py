@@ -174,10 +174,10 @@ def test_equivalent_conformers_count_once():
     mirrored.positions = 9 - mirrored.positions
     found = Conformers([form(atoms) for atoms in (anti, gauche, gauche + mirrored, anti + mirrored)])
     assert found.counts.toarray().tolist() == [[1, 0], [0, 1], [0, 1], [0.5, 0.5]]
-    assert not found.differ_in_bonds
+    assert not found.varying
     isomers = Conformers([form(anti), form(molecule("CH3OCH3"))])
-    assert isomers.differ_in_bonds
-    assert np.linalg.norm(np.diff(isomers.loadings(), axis=0)) == pytest.approx(10)
+    assert len(isomers.varying) == 2
+    assert np.linalg.norm(np.diff(isomers.of_forms().unlabelled, axis=0)) == pytest.approx(10)
 
 
 def test_the_conformer_allowance_covers_mp2():
@@ -185,7 +185,7 @@ def test_the_conformer_allowance_covers_mp2():
     for name in {atoms.info["molecule"] for atoms in frames}:
         own = [atoms for atoms in frames if atoms.info["molecule"] == name]
         errors = 4.184 * np.array([atoms.info["pbe_d3"] - atoms.info["mp2"] for atoms in own])
-        loadings = Conformers([form(atoms) for atoms in own]).loadings()
+        loadings = Conformers([form(atoms) for atoms in own]).of_forms().unlabelled
         scores += list((errors - errors[0])[1:] / np.linalg.norm(loadings - loadings[0], axis=1)[1:])
     assert np.abs(scores).max() < 2
     assert 0.7 < np.sqrt(np.mean(np.square(scores))) < 1.2

@@ -1,4 +1,4 @@
-"""The correction of a cluster or cell: a sum of terms over its pairs of molecules."""
+"""The correction of a cluster or cell: a sum of terms, most of which run over its pairs of molecules."""
 
 from collections.abc import Sequence
 
@@ -7,13 +7,14 @@ from ase import Atoms
 
 from d3gp.common.errors import warn
 from d3gp.dispersion.whole import Term
-from d3gp.model.basis.settings import LIMIT, is_served
+from d3gp.model.basis.settings import is_served
 from d3gp.model.model import Model
 from d3gp.model.terms.beyond_cutoff import BeyondCutoff
 from d3gp.model.terms.beyond_pairs import BeyondPairs
 from d3gp.model.terms.cutoff import Cutoff
 from d3gp.model.terms.learned import Learned
-from d3gp.model.terms.term import PairTerm
+from d3gp.model.terms.term import Summand
+from d3gp.model.terms.within_molecules import WithinMolecules
 from d3gp.molecules.partition import Molecules
 
 
@@ -22,8 +23,9 @@ def correction_of(
 ) -> tuple[Term, float]:
     """The correction and its sigma. With `plane_waves`, what the model learned of its basis's error is taken out."""
     cutoff = Cutoff(atoms, molecules)
-    terms: list[PairTerm] = [
+    terms: list[Summand] = [
         Learned(for_plane_waves(model) if plane_waves else model, atoms.get_chemical_formula()),
+        *([WithinMolecules(model.conformers, atoms, molecules)] if model.conformers else []),
         BeyondPairs(molecules),
         BeyondCutoff(atoms, molecules),
     ]
@@ -37,10 +39,10 @@ def for_plane_waves(model: Model) -> Model:
     if not is_served(model.dft):
         warn(f"the model cancels the superposition error of {model.dft.basis}, which plane waves do not have.")
         return model
-    return model.adapted(LIMIT.basis, None)
+    return model.at_the_limit
 
 
-def sum_of(terms: Sequence[PairTerm], cutoff: Cutoff, slopes: bool) -> tuple[Term, float]:
+def sum_of(terms: Sequence[Summand], cutoff: Cutoff, slopes: bool) -> tuple[Term, float]:
     """The terms' errors are taken as independent."""
     energy, gradient, virial = 0.0, np.zeros((len(cutoff.atoms), 3)), np.zeros((3, 3))
     for rows, contacts, weights in cutoff.stacks():
@@ -56,4 +58,6 @@ def sum_of(terms: Sequence[PairTerm], cutoff: Cutoff, slopes: bool) -> tuple[Ter
     total = Term(energy, gradient, virial)
     if slopes:
         total = total.plus(Term(0.0, *cutoff.through_neighbours()))
+    for beside in filter(None, (term.beside_pairs(slopes) for term in terms)):
+        total = total.plus(beside)
     return total, float(np.linalg.norm([term.sigma() for term in terms]))

@@ -1,7 +1,7 @@
 """The model file. Format 1 holds exact GPs alone; format 2 adds sparse ones, each on top of its prior.
 
-Format 3 records the program that ran the DFT, and a basis term. In it, a ready model may leave large arrays to
-another one's file.
+Format 3 records the program that ran the DFT, a basis term and a conformer term. In it, a ready model may leave
+large arrays to another one's file.
 """
 
 import hashlib
@@ -26,6 +26,7 @@ from d3gp.learning.matern import MaternKernel
 from d3gp.learning.sparse import SparseProcess
 from d3gp.model import legacy, ready
 from d3gp.model.basis.term import BasisTerm
+from d3gp.model.conformers.term import ConformerTerm
 from d3gp.model.correction import Correction
 from d3gp.model.error_bars import ErrorBars
 from d3gp.model.exact_correction import ExactCorrection
@@ -53,11 +54,12 @@ def write(
     correction: Correction,
     origin: Origin,
     basis_term: BasisTerm | None = None,
+    conformers: ConformerTerm | None = None,
     *,
     holders: Holders | None = None,
 ) -> None:
     """With `holders`, to which it adds, the file is one of the ready models and needs those."""
-    header, arrays = _parts(featurizer, correction, basis_term)
+    header, arrays = _parts(featurizer, correction, basis_term, conformers)
     header |= {"d3gp_version": __version__} | asdict(origin) | {"seen": sorted(origin.seen.names)}
     if holders is not None:
         sums = {name: _checksum(array) for name, array in arrays.items() if array.nbytes > _WORTH_SHARING}
@@ -67,7 +69,7 @@ def write(
     archive.save(path, FORMAT, header, arrays)
 
 
-def read(path: Path) -> tuple[Featurizer, Correction, Origin, BasisTerm | None]:
+def read(path: Path) -> tuple[Featurizer, Correction, Origin, BasisTerm | None, ConformerTerm | None]:
     with archive.opened(path, FORMAT, "model") as (header, arrays):
         arrays |= _shared(path, header.get("shared", {}))
         origin = Origin(
@@ -83,22 +85,33 @@ def read(path: Path) -> tuple[Featurizer, Correction, Origin, BasisTerm | None]:
         )
         correction = _pair(header["layers"], arrays) if "layers" in header else _exact(header, arrays)
         term = BasisTerm(*(arrays[name] for name in _BASIS_TERM)) if "basis.weights" in arrays else None
-        return kinds.from_parts(header["features"], arrays), correction, origin, term
+        conformers = ConformerTerm.from_parts(header["conformers"], arrays) if "conformers" in header else None
+        return kinds.from_parts(header["features"], arrays), correction, origin, term, conformers
 
 
-def digest(featurizer: Featurizer, correction: Correction, basis_term: BasisTerm | None = None) -> str:
+def digest(
+    featurizer: Featurizer,
+    correction: Correction,
+    basis_term: BasisTerm | None = None,
+    conformers: ConformerTerm | None = None,
+) -> str:
     """SHA-256 of the features' and the correction's numbers, which saving and loading keep."""
-    header, arrays = _parts(featurizer, correction, basis_term)
+    header, arrays = _parts(featurizer, correction, basis_term, conformers)
     content = header, {name: _checksum(array) for name, array in arrays.items()}
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
 
-def _parts(featurizer: Featurizer, correction: Correction, basis_term: BasisTerm | None) -> tuple[Header, Arrays]:
+def _parts(
+    featurizer: Featurizer, correction: Correction, basis_term: BasisTerm | None, conformers: ConformerTerm | None
+) -> tuple[Header, Arrays]:
     settings, arrays = kinds.to_parts(featurizer)
     assert isinstance(correction, ExactCorrection | PairCorrection | FewLabelCorrection)
     header, own = _exact_parts(correction) if isinstance(correction, ExactCorrection) else _layers(correction)
     if basis_term:
         own |= {name: getattr(basis_term, field) for name, field in _BASIS_TERM.items()}
+    if conformers:
+        header["conformers"], of_conformers = conformers.to_parts()
+        own |= of_conformers
     return {"features": settings} | header, arrays | own
 
 

@@ -23,6 +23,7 @@ from d3gp.model import file, ready, training
 from d3gp.model.basis import settings
 from d3gp.model.basis.ready import terms
 from d3gp.model.basis.term import BasisTerm
+from d3gp.model.conformers.term import ConformerTerm
 from d3gp.model.correction import FALLBACK, Correction
 from d3gp.model.few_labels import fitting
 from d3gp.model.few_labels.correction import FewLabelCorrection
@@ -52,6 +53,7 @@ class Model:
     correction: Correction
     origin: Origin
     basis_term: BasisTerm | None = None  # from the DFT of `origin` to the DFT that `correction` is for
+    conformers: ConformerTerm | None = None
     dft_is_stated: bool = False  # by the user, so that no default replaces it
 
     @property
@@ -77,7 +79,7 @@ class Model:
     @cached_property
     def digest(self) -> str:
         """Names the fitted numbers, so that an output can be traced to the model that gave it."""
-        return file.digest(self.featurizer, self.correction, self.basis_term)
+        return file.digest(self.featurizer, self.correction, self.basis_term, self.conformers)
 
     @property
     def dft(self) -> DftSetting:
@@ -85,7 +87,8 @@ class Model:
 
     def __str__(self) -> str:
         credits = "".join(f"\n  {name}: {credit}" for name, credit in self.origin.credits.items())
-        return f"A {self.features} model on {self.damping}, which {self.origin}. Its digest is {self.digest}.{credits}"
+        what = f"{self.origin}. It also {self.conformers}" if self.conformers and self.conformers.count else self.origin
+        return f"A {self.features} model on {self.damping}, which {what}. Its digest is {self.digest}.{credits}"
 
     @classmethod
     def load(cls, path: str | Path, *, basis: str | None = None, counterpoise: bool | None = None) -> "Model":
@@ -110,8 +113,13 @@ class Model:
         seen = self.origin.seen.without_polyanions() if settings.unbinds(self.dft, users) else self.origin.seen
         return replace(self, origin=replace(self.origin, dft=users, seen=seen), basis_term=term, dft_is_stated=True)
 
+    @cached_property
+    def at_the_limit(self) -> "Model":
+        """Kept, since the calculator asks for it at every step."""
+        return self.adapted(settings.LIMIT.basis, None)
+
     def save(self, path: str | Path) -> None:
-        file.write(Path(path), self.featurizer, self.correction, self.origin, self.basis_term)
+        file.write(Path(path), self.featurizer, self.correction, self.origin, self.basis_term, self.conformers)
 
     @classmethod
     def train(
@@ -187,7 +195,8 @@ class Model:
             lacks=tuple(name for name in inherited.lacks if name not in origin.credits),
             seen=inherited.seen.including(labelled.dimers),
         )
-        return cls(featurizer, correction, origin, term and term.with_labels(labelled.parts))
+        conformers = prior.conformers if prior and not foreign else None
+        return cls(featurizer, correction, origin, term and term.with_labels(labelled.parts), conformers)
 
     def require_fit_as_prior(self, features: str, functional: str, damping: Damping | None) -> None:
         if not isinstance(self.correction, _PRIORS):

@@ -4,13 +4,13 @@ import numpy as np
 
 from d3gp.model.model import Model
 from d3gp.model.sums import PairSum
-from d3gp.model.terms.term import Contacts
+from d3gp.model.terms.term import Contacts, Summand
 from d3gp.molecules.stacks import Stack, alike
 
 _SAME = 2e-4  # Å; above the rounding of an output's coordinates
 
 
-class DistinctPairs:
+class DistinctPairs(Summand):
     """A term that only collects. `summed` then gives what the model makes of them."""
 
     def __init__(self) -> None:
@@ -20,9 +20,6 @@ class DistinctPairs:
         first, second = sorted((contacts.first.stack, contacts.second.stack), key=lambda side: side.numbers.shape[1])
         sizes = first.numbers.shape[1], second.numbers.shape[1]
         self._by_sizes.setdefault(sizes, []).append((_measures(contacts), weights, *first, *second))
-
-    def sigma(self) -> float:
-        return 0.0
 
     def summed(self, model: Model) -> PairSum:
         total = model.pair_sum()

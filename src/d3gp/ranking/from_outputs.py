@@ -65,6 +65,15 @@ def require_corrected_by(model: Model, calculations: Mapping[str, Calculation]) 
         )
 
 
+def require_computed_with(functional: str, calculations: Mapping[str, Calculation]) -> None:
+    """For a study, whose config names the `functional`."""
+    if _entry(found := _one_functional(calculations)) != _entry(functional):
+        raise InputError(
+            f"{some(calculations, 3)}: the functional is {found}, but the study corrects {functional}. "
+            f"Set dft.functional to it. There are ready models for {', '.join(ready.NAMES)}."
+        )
+
+
 def require_comparable(calculations: Mapping[str, Calculation]) -> None:
     """The dispersion terms may differ, since they are taken out."""
     if found := differing({id: one.program for id, one in calculations.items()}):

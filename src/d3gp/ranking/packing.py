@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from d3gp.features.elements import CONTACT_RADII
-from d3gp.model.terms.term import Contacts
+from d3gp.model.terms.term import Contacts, Summand
 from d3gp.molecules.partition import Molecules
 
 _SHELLS = np.arange(0.6, 1.85, 0.1)  # distances, in units of the contact distance
@@ -14,7 +14,7 @@ _WIDTH = _KINDS**2 * len(_SHELLS)
 _SAME, _WAVES = 0.05, 128  # two relaxations of one form lie closer than this
 
 
-class Surroundings:
+class Surroundings(Summand):
     """A term without an energy. It counts the contacts of each molecule by their elements and length."""
 
     def __init__(self, molecules: Molecules) -> None:
@@ -34,9 +34,6 @@ class Surroundings:
             cells = self._index[side.atoms[pair, 0]] * _WIDTH + (own * _KINDS + other) * len(_SHELLS) + shell
             np.add.at(self._counts, cells, sizes * (1 - outward))
             np.add.at(self._counts, cells + 1, sizes * outward)
-
-    def sigma(self) -> float:
-        return 0.0
 
     def directions(self) -> np.ndarray:
         """One row per molecule, which is zero where nothing is near."""

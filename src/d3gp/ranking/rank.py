@@ -60,7 +60,8 @@ def rank(
         warn("it compares clusters with others of another size, or with crystals, by their energy per formula unit.")
 
     found = differences_of(forms, chosen)
-    verdict.warn_of_doubts(forms, found)
+    verdict.warn_of_conformers(forms, found)
+    verdict.warn_of_remote(forms, found)
     remarks.append(
         f"Energies are per {forms[0].composition}. DFT-D is {chosen.functional} in {chosen.dft}, plus "
         f"{chosen.damping}. The model's digest is {chosen.digest}."

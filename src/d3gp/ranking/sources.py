@@ -22,6 +22,7 @@ from d3gp.ranking.forms import Form
 from d3gp.ranking.packing import Surroundings, signature
 
 PAIRS, CONFORMERS = "the model's error for pairs", "the error within conformers that have no label"
+OF_REFERENCE = "the error of the conformers' reference"
 CROWDING, PACKING = (
     "the error beyond pairs, as the forms differ in crowding",
     "the error beyond pairs, as the packings differ",
@@ -46,11 +47,13 @@ class _Sums(NamedTuple):
     strangers: np.ndarray
 
 
-def differences_of(forms: Sequence[Form], model: Model) -> Differences:
+def differences_of(forms: Sequence[Form], model: Model, conformers: Conformers | None = None) -> Differences:
+    """`conformers` are those of the forms, where the caller has them."""
     if isinstance(model.correction, ExactCorrection):
         raise InputError("a ranking needs a ready model, or a pair model in format 2 or later. Train that model anew.")
-    conformers, sums = Conformers(forms), []
-    if conformers.differ_in_bonds:
+    conformers, sums = conformers or Conformers(forms), []
+    within = conformers.of_forms(model.conformers)
+    if conformers.varying - (model.conformers.processes.keys() if model.conformers else set()):
         warn("the forms differ in their bonds, as tautomers or salts do. No pair corrects that, so sigma is widened.")
     news: dict[str, set[str]] = {}
     with Progress("ranking", len(forms), sum(len(form.atoms) for form in forms)) as progress:
@@ -70,7 +73,8 @@ def differences_of(forms: Sequence[Form], model: Model) -> Differences:
         np.array([form.energy for form in forms]) * scales + dispersion[:, 0],
         {
             PAIRS: Source(pairs, correction[:, 0]),
-            CONFORMERS: Source(conformers.loadings()),
+            CONFORMERS: Source(within.unlabelled),
+            OF_REFERENCE: Source(within.of_reference, within.values),
             # PBE binds every trimer that was tried too weakly. Other functionals can err the other way.
             CROWDING: Source(-_OF_TRIMERS * crowding, leans=model.corrects("pbe")),
             PACKING: Source(packing),

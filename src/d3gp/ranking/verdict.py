@@ -28,15 +28,19 @@ def table_of(forms: Sequence[Form], found: Differences) -> pd.DataFrame:
     return table.sort_values("relative_kj", kind="stable", ignore_index=True)
 
 
-def warn_of_doubts(forms: Sequence[Form], found: Differences) -> None:
+def warn_of_conformers(forms: Sequence[Form], found: Differences) -> None:
     ids, lowest = np.array([form.id for form in forms]), forms[found.lowest].id
     of_conformers = found.sigmas[CONFORMERS]
     if (limited := (of_conformers >= np.max(list(found.sigmas.values()), axis=0)) & (of_conformers > _MATTERS)).any():
         warn(
             f"the conformers limit this ranking: those of {some(ids[limited], 3)} differ from those of {lowest} and "
-            f"have no label, which adds up to {of_conformers[limited].max():.1f} kJ/mol to sigma. The model corrects "
-            "only what lies between molecules."
+            f"have no label, which adds up to {of_conformers[limited].max():.1f} kJ/mol to sigma. A study with "
+            "stop.ranking_kj labels them; see docs/settling.md."
         )
+
+
+def warn_of_remote(forms: Sequence[Form], found: Differences) -> None:
+    ids, lowest = np.array([form.id for form in forms]), forms[found.lowest].id
     if (remote := found.energies - found.energies[found.lowest] > _NO_POLYMORPH).any():
         warn(
             f"{some(ids[remote], 3)} would lie over {_NO_POLYMORPH:.0f} kJ/mol above {lowest}. Check that all energies "

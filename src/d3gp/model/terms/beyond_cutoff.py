@@ -5,7 +5,7 @@ from ase import Atoms
 
 from d3gp.features.elements import polarisabilities
 from d3gp.model.terms.cutoff import FULL_WITHIN
-from d3gp.model.terms.term import Contacts
+from d3gp.model.terms.term import Contacts, Summand
 from d3gp.molecules.neighbours import close_atoms
 from d3gp.molecules.partition import Molecules
 
@@ -14,7 +14,7 @@ _HORIZON = 12.0  # Å; what lies further is in the two constants
 _LONDON, _OF_IONS = 3.0, 40.0
 
 
-class BeyondCutoff:
+class BeyondCutoff(Summand):
     """The sum over all pairs of molecules, less what the weights keep of it. Errors this alike add up."""
 
     def __init__(self, atoms: Atoms, molecules: Molecules) -> None:

@@ -3,13 +3,13 @@
 import numpy as np
 
 from d3gp.features.elements import CONTACT_RADII
-from d3gp.model.terms.term import Contacts
+from d3gp.model.terms.term import Contacts, Summand
 from d3gp.molecules.partition import Molecules
 
 _PER_CROWDING = 0.018  # kcal/mol; docs/benchmarks.md has the calculations behind it
 
 
-class BeyondPairs:
+class BeyondPairs(Summand):
     """Crowding tells how much contacts can disturb one another: nothing in a dimer, nearly their sum in a crystal."""
 
     def __init__(self, molecules: Molecules) -> None:

@@ -3,10 +3,10 @@
 import numpy as np
 
 from d3gp.model.model import Model
-from d3gp.model.terms.term import Contacts, Share
+from d3gp.model.terms.term import Contacts, Share, Summand
 
 
-class Learned:
+class Learned(Summand):
     def __init__(self, model: Model, place: str) -> None:
         self._model, self._place, self._sum = model, place, model.pair_sum()
 

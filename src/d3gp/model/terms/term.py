@@ -1,12 +1,13 @@
 """What the sum over pairs of molecules hands to a term, and what it asks of it."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from ase import Atoms
 
 from d3gp.common.limits import MAX_ATOMS, require_at_most
+from d3gp.dispersion.whole import Term
 from d3gp.molecules.neighbours import Pairs
 from d3gp.molecules.partition import Molecules
 from d3gp.molecules.stacks import Stack, alike, by_atoms, offsets_between
@@ -37,14 +38,20 @@ class Share(NamedTuple):
         return cls(values, by_atoms(slopes))
 
 
-class PairTerm(Protocol):
-    """Made anew for each structure, whose pairs it then sees one stack at a time."""
+class Summand:
+    """A term. It is made anew for each structure, whose pairs it then sees one stack at a time."""
 
     def add(self, contacts: Contacts, weights: np.ndarray, slopes: bool) -> Share | None:
         """None where the term is only an allowance in sigma. Without `slopes`, the gradients may be empty."""
+        return None
+
+    def beside_pairs(self, slopes: bool) -> Term | None:
+        """What it adds that belongs to no pair."""
+        return None
 
     def sigma(self) -> float:
-        """Of the weighted sum. It is asked for once, after the last stack."""
+        """Of the weighted sum. It is asked for once, and last."""
+        return 0.0
 
 
 def stacks_of(atoms: Atoms, molecules: Molecules, pairs: Pairs) -> Iterator[tuple[np.ndarray, Contacts]]:
