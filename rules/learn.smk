@@ -25,6 +25,7 @@ rule results:
         ticket=last_ticket,
     output:
         **({"structures": RESULTS / "structures.csv"} if any(s.kind == "pairs" for s in STUDY.config.dimers) else {}),
+        **{name: RESULTS / f"{name}.csv" for name in ("ranking", "landscape") if STUDY.ranks},
         model=RESULTS / "model.npz",
         damping=RESULTS / "damping.json",
         rounds=RESULTS / "rounds.csv",

@@ -72,3 +72,10 @@ class Reference(Section):
                     "such as [aug-cc-pVTZ, aug-cc-pVQZ]"
                 )
         return self
+
+
+class Conformers(Section):
+    """What is left out is as for the pairs."""
+
+    dft_basis: Keyword | None = None
+    reference: Reference | None = None

@@ -2,12 +2,12 @@
 
 import re
 import unicodedata
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, cast
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from d3gp.config.jobs import Jobs, Site
-from d3gp.config.levels import Dft, Reference
+from d3gp.config.levels import Conformers, Dft, Reference
 from d3gp.config.section import Count, Lower, Names, NonNegative, Positive, Section
 from d3gp.config.sets import DimerSet, Monomer, PairsSet, SampledSet
 
@@ -28,6 +28,17 @@ def _share(value: float) -> float:
     if value >= 1:
         raise ValueError("is a share of the energy, so it must be below 1; write 0.02 for 2 %")
     return value
+
+
+def _with_prior_for_ranking(content: Any) -> Any:
+    """A ranking starts from the ready model of its functional, unless it names another."""
+    sections = [content.get(name) or {} for name in ("stop", "learning", "dft")] if isinstance(content, dict) else [0]
+    if not all(isinstance(section, dict) for section in sections):
+        return content
+    stop, learning, dft = cast(list[dict], sections)
+    if stop.get("ranking_kj") is None or learning.get("prior"):
+        return content
+    return content | {"learning": learning | {"prior": str(dft.get("functional") or "pbe").strip().lower()}}
 
 
 class Dispersion(Section):
@@ -61,6 +72,7 @@ class Stop(Section):
     relative: Annotated[NonNegative, BeforeValidator(_percent), AfterValidator(_share)] = 0.0
     max_rounds: Annotated[int, Field(ge=0)] = 20
     core_hours: Positive | None = None
+    ranking_kj: Positive | None = None
 
 
 class Figures(Section):
@@ -82,6 +94,7 @@ class Config(Section):
     counterpoise: bool = True
     dft: Dft = Dft()
     reference: Reference = Reference()
+    conformers: Conformers = Conformers()
     dispersion: Dispersion = Dispersion()
     refit: Refit = Refit()
     learning: Learning = Learning()
@@ -102,6 +115,7 @@ class Config(Section):
     @classmethod
     def _a_prior_brings_its_damping(cls, content: Any) -> Any:
         """So the refit, which is on by default, is off unless it is asked for."""
+        content = _with_prior_for_ranking(content)
         if not (isinstance(content, dict) and isinstance(content.get("learning"), dict)):
             return content
         refit = content.get("refit") or {}
@@ -110,6 +124,7 @@ class Config(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        self._require_sound_ranking()
         if self.learning.prior and self.labels != "dft" and self.has_own_damping:
             raise ValueError("learning.prior brings its own damping; remove refit.enabled and the dispersion section")
         for entry in self.dimers:
@@ -128,10 +143,25 @@ class Config(Section):
             raise ValueError("only d3bj damping can be refitted; set refit: {enabled: false}")
         if self.refit.enabled and self.dispersion.damping:
             raise ValueError("dispersion.damping and the refit exclude each other; set refit: {enabled: false}")
-        for name, level in (("dft", self.dft), ("reference", self.reference)):
-            if level.keywords and level.engine != "orca":
+        levels = {"dft": self.dft, "reference": self.reference, "conformers.reference": self.conformers.reference}
+        for name, level in levels.items():
+            if level and level.keywords and level.engine != "orca":
                 raise ValueError(f"{name}.keywords are for ORCA; remove them or use engine: orca")
         return self
+
+    def _require_sound_ranking(self) -> None:
+        pairs = [entry for entry in self.dimers if isinstance(entry, PairsSet)]
+        if self.stop.ranking_kj is None:
+            if self.conformers != Conformers() or any(e.energies or e.unit or e.dispersion for e in pairs):
+                raise ValueError(
+                    "conformers, and the energies of a pairs set, serve a ranking; set stop.ranking_kj, or remove them"
+                )
+        elif len(self.dimers) > 1 or not pairs:
+            raise ValueError("stop.ranking_kj ranks the structures of one set of the kind pairs; list that set alone")
+        elif self.labels != "compute":
+            raise ValueError("stop.ranking_kj computes its labels; remove the key labels")
+        elif self.learning.two_levels:
+            raise ValueError("stop.ranking_kj buys whole labels; remove learning.two_levels")
 
     def _require_two_levels(self) -> None:
         if self.learning.features != "pair":

@@ -108,6 +108,9 @@ class PairsSet(Section):
     cell: Annotated[list[float] | None, BeforeValidator(_cell), AfterValidator(_with_volume)] = None
     disorder: Annotated[Literal["refuse", "major"], Lower] = "refuse"
     hydrogens: Annotated[Literal["keep", "neutron"], Lower] = "keep"
+    energies: str | None = None
+    unit: str | None = None
+    dispersion: Annotated[Literal["none", "d3bj", "d3zero", "d4"] | None, Lower] = None
 
 
 class PublicSet(Section):

@@ -1,11 +1,11 @@
 """From files of clusters, crystals and frames to their pairs of molecules, and from those to XYZ."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from d3gp.common.errors import InputError, located
-from d3gp.formats.structures import AS_GIVEN, Preparation, read_structures
+from d3gp.formats.structures import AS_GIVEN, CheckedStructure, Preparation, read_structures
 from d3gp.formats.xyz import frame_text
 from d3gp.molecules.pairs import DEFAULT_CUTOFF, PairCutter, PairSet
 
@@ -14,8 +14,12 @@ def cut_pairs(
     path: str | Path, cutoff: float = DEFAULT_CUTOFF, prefix: str = "", preparation: Preparation = AS_GIVEN
 ) -> PairSet:
     """From a structure file or a folder of them. `prefix` goes before the ids of the dimers."""
+    return pairs_of(read_structures(path, preparation), cutoff, prefix, path)
+
+
+def pairs_of(structures: Iterable[CheckedStructure], cutoff: float, prefix: str, path: str | Path) -> PairSet:
     cutter = PairCutter(cutoff, prefix)
-    for id, atoms, molecules in read_structures(path, preparation):
+    for id, atoms, molecules in structures:
         with located(path):
             cutter.add(atoms, molecules, id)
     if not cutter.pairs:

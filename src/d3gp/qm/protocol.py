@@ -39,6 +39,10 @@ def interaction(ab: Energies, a: Energies, b: Energies) -> Components:
     return (ab.scf - a.scf - b.scf) * KCAL_PER_HARTREE, (whole - first - second) * KCAL_PER_HARTREE
 
 
+def total(molecule: Energies) -> Components:
+    return molecule.scf * KCAL_PER_HARTREE, correlation_energies([molecule])[0] * KCAL_PER_HARTREE
+
+
 @dataclass(frozen=True)
 class Reference:
     """One level, or two to extrapolate from; a composite adds the difference of two more. None, if it is given."""
@@ -103,6 +107,9 @@ class Protocol:
                 SinglePoint(run, b, a if self.counterpoise else (), dimer.charge_b),
             )
         return trios
+
+    def of_molecule(self, molecule: Molecule) -> dict[Level, tuple[SinglePoint, ...]]:
+        return {level: (SinglePoint(level, _atoms(molecule), (), molecule.charge),) for level in self.levels}
 
 
 def _fitted_alike(level: Level, dimer: tuple[Atom, ...]) -> Level:

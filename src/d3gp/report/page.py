@@ -14,12 +14,17 @@ from d3gp.dispersion.damping import NAMES, Damping
 from d3gp.report import molecules, style
 from d3gp.report.catalogue import FIGURES
 from d3gp.report.curves import curves_figure
+from d3gp.report.landscape import landscape_figure
 from d3gp.report.sketch import sketch
 
 
 def write_report(results: Path, page: Path, figures: Path | None = None, pool: Path | None = None) -> None:
     summary, rounds = read_json(results / "summary.json"), read_own_csv(results / "rounds.csv")
     predictions, damping = read_own_csv(results / "predictions.csv"), Damping.load(results / "damping.json")
+    if "ranking" in summary:
+        overview = landscape_figure(read_own_csv(results / "landscape.csv"), rounds, summary["ranking"]["threshold_kj"])
+    else:
+        overview = _overview(rounds, predictions, summary["threshold"])
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("d3gp.report", "."), autoescape=True, undefined=jinja2.StrictUndefined
     )
@@ -32,7 +37,8 @@ def write_report(results: Path, page: Path, figures: Path | None = None, pool: P
         base=NAMES[damping.model],
         refit=read_json(results / "damping.json"),
         set_aside=read_own_csv(results / "set_aside.csv").to_dict("records"),
-        overview=_inline(style.image_bytes(_overview(rounds, predictions, summary["threshold"]), "png")),
+        overview=_inline(style.image_bytes(overview, "png")),
+        forms=read_own_csv(results / "ranking.csv").to_dict("records") if "ranking" in summary else [],
         figures=[(entry, _inline((figures / f"{n}.png").read_bytes())) for n, entry in FIGURES.items()]
         if figures
         else [],

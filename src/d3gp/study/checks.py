@@ -15,7 +15,7 @@ from d3gp.qm.program import COULOMB_FIT, EXCHANGE_FIT
 from d3gp.qm.single_point import Level
 from d3gp.study.functional_checks import check_functional
 from d3gp.study.history import draw_roles
-from d3gp.study.labels.levels import protocol_of
+from d3gp.study.labels.levels import conformer_protocol, protocol_of
 from d3gp.study.labels.reference_data import read_provenance, replayed_mp2
 from d3gp.study.study import Study
 
@@ -49,6 +49,9 @@ def check_study(study: Study, pool: DimerFile, complete: bool = True) -> None:
             raise InputError(f"labels: dft needs e_ref of every dimer, and {unknown} lack it. Give it in `energies`.")
         for level in protocol.levels:
             with located("dft" if level == protocol.dft else "reference"):
+                check_level(level, pool.elements)
+        for level in conformer_protocol(config).levels if study.ranks else ():
+            with located("conformers"):
                 check_level(level, pool.elements)
         if config.dft.fitting_basis:
             with located("dft.fitting_basis"):

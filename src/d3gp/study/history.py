@@ -3,12 +3,15 @@
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
+import numpy as np
+
 from d3gp.common.errors import InputError, some
 from d3gp.common.files import digest, read_json, require_format, write_json
 from d3gp.config.schema import Config
 from d3gp.formats.dimer_file import DimerFile
+from d3gp.molecules.dimer import Molecule
 
-FORMAT = 2  # adds labels that stop at MP2, and `sparse`
+FORMAT = 2  # adds labels that stop at MP2, conformers, and `sparse`
 
 _FIRST_FULL = 2  # of the first labels at two levels; they give the correction's size
 
@@ -32,6 +35,8 @@ def draw_roles(config: Config, pool: DimerFile) -> Roles:
     lacking = lacking_full_labels(config, pool)
     able = [row for row in shuffled if pool.ids[row] not in lacking]
     validation = [pool.ids[row] for row in able[::-1][: config.learning.validation]]
+    if config.stop.ranking_kj is not None:  # it buys no label that the ranking does not need
+        return Roles([], [], validation)
     able, validating = able[: len(able) - len(validation)], set(validation)
     rest = [row for row in shuffled if pool.ids[row] not in validating]
     candidates = [pool.ids[row] for row in able if not refit.sets or pool.subsets[row] in refit.sets]
@@ -75,12 +80,31 @@ class Pick:
     mp2_only: bool = False
 
 
+@dataclass(frozen=True)
+class PickedConformer:
+    """It is in no pool, so its geometry stands here."""
+
+    id: str
+    numbers: list[int]
+    positions: list[list[float]]
+    charge: int
+
+    @classmethod
+    def of(cls, id: str, molecule: Molecule) -> "PickedConformer":
+        return cls(id, molecule.numbers.tolist(), molecule.positions.tolist(), molecule.charge)
+
+    @property
+    def molecule(self) -> Molecule:
+        return Molecule(np.array(self.numbers), np.array(self.positions), self.charge)
+
+
 @dataclass
 class Round:
     """The model after `measures["round"]` batches, and the batch that it selected next."""
 
     measures: dict[str, float | int | bool | None]
     batch: list[Pick] = field(default_factory=list)
+    conformers: list[PickedConformer] = field(default_factory=list)
 
 
 @dataclass
@@ -91,7 +115,11 @@ class History:
 
     @property
     def batches(self) -> list[list[Pick]]:
-        return [round.batch for round in self.rounds if round.batch]
+        return [round.batch for round in self.rounds if round.batch or round.conformers]
+
+    @property
+    def conformers(self) -> dict[str, Molecule]:
+        return {pick.id: pick.molecule for round in self.rounds for pick in round.conformers}
 
     @property
     def training(self) -> list[str]:
@@ -118,5 +146,10 @@ class History:
     def load(cls, path: Path) -> "History":
         content = read_json(path)
         require_format(content["format"], FORMAT, path)
-        rounds = [Round(r["measures"], [Pick(**pick) for pick in r["batch"]]) for r in content["rounds"]]
+        rounds = [
+            Round(
+                r["measures"], [Pick(**p) for p in r["batch"]], [PickedConformer(**c) for c in r.get("conformers", ())]
+            )
+            for r in content["rounds"]
+        ]
         return cls(Roles(**content["roles"]), rounds, content.get("sparse", True))

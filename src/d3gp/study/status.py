@@ -1,8 +1,10 @@
 """`d3gp status`: how far a study has come. It writes nothing and takes no lock."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 from d3gp.common.errors import InputError, some
 from d3gp.common.files import read_json
@@ -14,6 +16,7 @@ from d3gp.jobs.journal import Journals
 from d3gp.jobs.ticket import Order, read_ticket
 from d3gp.study.budget.forecast import budget
 from d3gp.study.history import History
+from d3gp.study.labels.conformers import with_conformers
 from d3gp.study.labels.lookup import look_up
 from d3gp.study.run import Run, is_running, parallelism_of
 from d3gp.study.study import Study
@@ -40,6 +43,24 @@ class CoreHours:
 class LabelCounts:
     full: int  # with those for validation
     mp2_only: int
+    conformers: int = 0
+
+
+@dataclass(frozen=True)
+class Ranking:
+    """As of the latest round. The first three are None before it."""
+
+    in_the_race: int | None
+    sigma_kj: float | None
+    allowances_kj: float | None
+    threshold_kj: float
+
+    def __str__(self) -> str:
+        so_far = "not ranked yet"
+        if self.sigma_kj is not None:
+            so_far = f"{self.sigma_kj:.2f} kJ/mol ({self.allowances_kj:.2f} from allowances alone), "
+            so_far += f"with {self.in_the_race} of the forms in the race"
+        return f"{so_far}; the threshold is {self.threshold_kj:g}"
 
 
 @dataclass(frozen=True)
@@ -67,6 +88,7 @@ class Status:
     other_studies: list[str]
     labels: LabelCounts
     relative: float  # above zero, `max_sigma` is scaled by the threshold over its dimer's tolerance
+    ranking: Ranking | None  # with stop.ranking_kj
 
     def to_json(self) -> str:
         return json.dumps(asdict(self), indent=1, ensure_ascii=False) + "\n"
@@ -80,11 +102,12 @@ class Status:
             "study": f"{self.name}, {self.state.replace('_', ' ')}" + (f": {reason}" if reason else ""),
             "round": f"{self.round} of at most {self.max_rounds}",
             "labels": f"{self.labels.full:,} full"
-            + f", {self.labels.mp2_only:,} at MP2 only" * bool(self.labels.mp2_only),
+            + f", {self.labels.mp2_only:,} at MP2 only" * bool(self.labels.mp2_only)
+            + f", {self.labels.conformers:,} of conformers" * bool(self.ranking),
             "single points": ", ".join(f"{count:,} {kind}" for kind, count in asdict(points).items()),
             "core-hours": f"{_hours(hours.used)} used of {_hours(hours.forecast)} forecast "
             f"({_hours(hours.worst_case)} in the worst case)",
-            "largest sigma": f"{sigma}{scaled}; the threshold is {self.threshold:g}",
+            "largest sigma": self.ranking or f"{sigma}{scaled}; the threshold is {self.threshold:g}",
         }
         lines = [f"{label:15}{text}" for label, text in rows.items()]
         for failed in self.failures[:_FAILURES_SHOWN]:
@@ -109,6 +132,8 @@ def status(name: str | None = None) -> Status:
     labels = look_up(
         study, pool.among(history.requested if history else ()), mp2_only=history.mp2_only if history else ()
     )
+    labels = with_conformers(study, labels, history.conformers if history else {})
+    latest = history.rounds[-1].measures if history and history.rounds else {}
     done = {record.point.key: record for record in labels.distinct_records}
     open_keys = {point.key for points in labels.waiting.values() for point in points}
 
@@ -129,7 +154,7 @@ def status(name: str | None = None) -> Status:
 
     state, reason = _state(study, bool(open_keys))
     used = sum(record.core_seconds for record in done.values()) / SECONDS_PER_HOUR
-    to_come = _to_come(study, pool) if history and state != "finished" else (0.0, 0.0)
+    to_come = _to_come(study, pool, latest, used) if history and state != "finished" else (0.0, 0.0)
     if cap := study.config.stop.core_hours:  # which does not end a batch that has begun
         to_come = tuple(min(hours, max(cap - used, ordered_seconds / SECONDS_PER_HOUR)) for hours in to_come)
     failed = sum(note.final for note in notes.values())
@@ -141,13 +166,20 @@ def status(name: str | None = None) -> Status:
         max_rounds=study.config.stop.max_rounds,
         single_points=SinglePoints(len(done), len(running), len(open_keys - running), failed),
         core_hours=CoreHours(used, *(used + beyond_rounds / SECONDS_PER_HOUR + hours for hours in to_come)),
-        max_sigma=history.rounds[-1].measures["max_sigma"] if history and history.rounds else None,
+        max_sigma=latest.get("max_sigma"),
         threshold=study.config.stop.threshold,
         failures=[Failed(n.dimers, n.level, n.cause, n.attempts, n.final, n.log) for n in notes.values()],
         other_studies=others,
-        labels=LabelCounts(len(labels.labelled), len(labels.at_mp2)),
+        labels=LabelCounts(len(labels.labelled), len(labels.at_mp2), len(labels.conformers)),
         relative=study.config.stop.relative,
+        ranking=_ranking(study, latest),
     )
+
+
+def _ranking(study: Study, latest: Mapping[str, Any]) -> Ranking | None:
+    threshold = study.config.stop.ranking_kj
+    race, sigma, allowances = map(latest.get, ("in_the_race", "ranking_sigma_kj", "allowances_kj"))
+    return Ranking(race, sigma, allowances, threshold) if threshold else None
 
 
 def _find(name: str | None) -> tuple[Study, list[str]]:
@@ -187,8 +219,10 @@ def _state(study: Study, waits: bool) -> tuple[str, str | None]:
     return "stopped", None
 
 
-def _to_come(study: Study, pool: DimerFile) -> tuple[float, ...]:
+def _to_come(study: Study, pool: DimerFile, latest: Mapping[str, Any], used: float) -> tuple[float, ...]:
     """The core-hours of the rounds that are still to run: as forecast, and at worst."""
+    if study.ranks:  # its budget takes as long as a round, so each round leaves its own
+        return tuple(max(latest.get(f"{name}_core_hours", 0.0) - used, 0.0) for name in ("forecast", "worst"))
     hours = budget(study, pool, [], parallelism_of(study)).totals.set_index("part")["core_hours"]
     worst = float(hours.get("worst case", 0.0))
     return min(float(hours.get("to the threshold", worst)), worst), worst

@@ -2,12 +2,13 @@
 
 import hashlib
 import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stderr
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, cast
 
 from d3gp import __version__
 from d3gp.common.errors import InputError, plain_messages
@@ -30,6 +31,7 @@ _DEFINING_KEYS = {
     "counterpoise": True,
     "dft": True,
     "reference": True,
+    "conformers": True,
     "dispersion": True,
     "refit": True,
     "learning": set(Learning.model_fields) - {"batch_size"},
@@ -48,7 +50,10 @@ class Study:
     def work(self) -> Path:
         """Named by all that decides which dimers are picked, so that nothing stale is ever reused."""
         defining = self.config.model_dump(include=_DEFINING_KEYS, exclude_defaults=True)  # type: ignore[arg-type]
-        return self.results / "work" / digest([defining, [_fingerprint(p) for p in self._input_paths]])[:12]
+        inputs = [_fingerprint(path) for path in self._input_paths]
+        if self.ranks:
+            inputs.append(_fingerprint_of_outputs(Path(cast(PairsSet, self.config.dimers[0]).path)))
+        return self.results / "work" / digest([defining, inputs])[:12]
 
     @cached_property
     def leg(self) -> Path:
@@ -100,6 +105,10 @@ class Study:
         return self.config.labels == "compute"
 
     @property
+    def ranks(self) -> bool:
+        return self.config.stop.ranking_kj is not None
+
+    @property
     def uses_public_sets(self) -> bool:
         return any(entry.kind == "public" for entry in self.config.dimers)
 
@@ -108,7 +117,7 @@ class Study:
         names = [monomer.file for monomer in self.config.monomers.values()] + [self.config.dispersion.damping]
         for entry in self.config.dimers:
             names += [entry.path] if isinstance(entry, FileSet | PairsSet | DataSet) else []
-            names += [entry.energies] if isinstance(entry, FileSet) else []
+            names += [entry.energies] if isinstance(entry, FileSet | PairsSet) else []
             if isinstance(entry, DataSet) and Path(entry.path, MP2_FOLDER).exists():
                 names.append(str(Path(entry.path, MP2_FOLDER)))
         if (prior := self.config.learning.prior) and Path(prior).is_file():
@@ -128,6 +137,14 @@ def _fingerprint(path: Path) -> str:
         raise InputError(f"the config names {path}, which does not exist. Paths start from the study's folder.")
     files = sorted(f for f in path.glob("[!.]*") if f.is_file() and f.suffix != ".md") if path.is_dir() else [path]
     return digest([(file.name, _sha256(file)) for file in files])
+
+
+def _fingerprint_of_outputs(path: Path) -> str:
+    """They lie in subfolders, beside wave functions that decide nothing."""
+    from d3gp.formats.calculations.folder import outputs_in
+
+    with warnings.catch_warnings(action="ignore"):  # reading the forms shows them
+        return digest({id: _sha256(file) for id, file in outputs_in(path).items()})
 
 
 def _sha256(file: Path) -> str:

@@ -75,6 +75,11 @@ def dft_budget(study: Study, pool: DimerFile, absent: Sequence[str], parallelism
 def budget(study: Study, pool: DimerFile, absent: Sequence[str], parallelism: Parallelism) -> Budget:
     if none := _why_none(study, absent):
         return none
+    if study.ranks:
+        from d3gp.study.budget.ranking import table_and_notes  # it loads the model
+
+        table, notes = table_and_notes(study, pool, parallelism)
+        return Budget(table, notes + _cap(study, table))
     config, size = study.config, study.config.learning.batch_size
     history = History.resume(study.history_file, config, pool)
     requested = set(history.requested)

@@ -1,6 +1,6 @@
 """The single points of some dimers with their prices, summed into the rows of a budget."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
 from typing import TypeVar
@@ -11,7 +11,7 @@ from d3gp.common.units import SECONDS_PER_HOUR
 from d3gp.jobs.packing import packs_for, wall_seconds
 from d3gp.jobs.parallelism import Parallelism
 from d3gp.jobs.ticket import Order
-from d3gp.molecules.dimer import Dimer
+from d3gp.molecules.dimer import Dimer, Molecule
 from d3gp.qm.single_point import Level
 from d3gp.study.labels.lookup import look_up
 from d3gp.study.labels.orders import Pricing
@@ -61,23 +61,29 @@ def _is_begun(dimer: Dimer, pricing: Pricing, stored: set[str]) -> bool:
 
 class PriceList:
     def __init__(
-        self, study: Study, dimers: Sequence[Dimer], parallelism: Parallelism, only: Level | None = None
+        self,
+        study: Study,
+        dimers: Sequence[Dimer],
+        parallelism: Parallelism,
+        only: Level | None = None,
+        conformers: Mapping[str, Molecule] | None = None,
     ) -> None:
+        labels: dict[str, Dimer | Molecule] = {**(conformers or {}), **{dimer.id: dimer for dimer in dimers}}
         self.jobs, self.parallelism = study.config.jobs, parallelism
-        self.missing: dict[str, dict[str, Order]] = {dimer.id: {} for dimer in dimers}
+        self.missing: dict[str, dict[str, Order]] = {id: {} for id in labels}
         pricing, stored, rows = Pricing(study), study.store.keys(), []
         begun = [dimer for dimer in dimers if _is_begun(dimer, pricing, stored)] if stored else []
         verdicts = chain.from_iterable(look_up(study, begun).wrong.values())
         stored -= {record.point.key for verdict in verdicts for record in verdict.records}  # the run repeats these
         self._first_levels = [str(level) for level in pricing.protocol.at_mp2.levels]
-        for dimer in dimers:
-            for level, trio in pricing.protocol.single_points(dimer).items():
+        for id, label in labels.items():
+            for level, trio in pricing.single_points(label).items():
                 for point in trio if only in (None, level) else ():
                     key, cost = point.key, pricing.estimate(point)
                     if key not in stored:
-                        self.missing[dimer.id][key] = pricing.order(point, dimer.id)
+                        self.missing[id][key] = pricing.order(point, id)
                     seconds = 0.0 if key in stored else cost.core_seconds
-                    rows.append((dimer.id, str(level), key, key in stored, seconds, cost.memory_mb, cost.calibrated))
+                    rows.append((id, str(level), key, key in stored, seconds, cost.memory_mb, cost.calibrated))
         self.points = pd.DataFrame(rows, columns=["id", "level", "key", "stored", "seconds", "memory", "calibrated"])
 
     def dearest_first(self, ids: list[str]) -> list[str]:

@@ -18,6 +18,11 @@ def protocol_of(config: Config) -> Protocol:
     return Protocol(_dft_level(config.dft), reference, config.counterpoise)
 
 
+def conformer_protocol(config: Config) -> Protocol:
+    dft = config.dft.model_copy(update={"basis": config.conformers.dft_basis or config.dft.basis})
+    return Protocol(_dft_level(dft), _reference(config.conformers.reference or config.reference))
+
+
 def _dft_level(dft: Dft) -> Level:
     settings: dict[str, Any] = {"density_fitting": dft.density_fitting, "grid": dft.grid}
     if dft.engine == "orca":

@@ -25,7 +25,8 @@ Records = dict[Level, list[Record]]
 class Labels:
     """Each dimer that was looked up is labelled, stops at MP2, is set aside, or is waiting for single points.
 
-    One that waits for coupled cluster, or is set aside for it, may be `at_mp2` meanwhile.
+    One that waits for coupled cluster, or is set aside for it, may be `at_mp2` meanwhile. A conformer has one
+    record a level, where a dimer has three.
     """
 
     labelled: dict[str, Dimer] = field(default_factory=dict)
@@ -35,6 +36,7 @@ class Labels:
     waiting: dict[str, list[SinglePoint]] = field(default_factory=dict)
     records: dict[str, Records] = field(default_factory=dict)
     wrong: dict[str, list[Verdict]] = field(default_factory=dict)  # results in the store that count as missing
+    conformers: dict[str, tuple[float, float]] = field(default_factory=dict)  # the totals of DFT and the reference
 
     def among(self, ids: Iterable[str]) -> list[Dimer]:
         return [self.labelled[id] for id in ids if id in self.labelled]
@@ -110,11 +112,15 @@ def components(records: Records) -> dict[str, Components]:
     return {str(level): interaction(*(record.energies for record in trio)) for level, trio in records.items()}
 
 
+def warn_of_versions(level: Level, records: Iterable[Record], what: str) -> None:
+    versions = sorted({record.energies.engine_version.split(".")[0] for record in records})
+    if len(versions) > 1:
+        warn(f"{level}: some {what} mix {level.engine} {' and '.join(versions)}, whose defaults differ.")
+
+
 def labelled(dimer: Dimer, protocol: Protocol, records: Records) -> Dimer:
     for level, trio in records.items():
-        versions = sorted({record.energies.engine_version.split(".")[0] for record in trio})
-        if len(versions) > 1:
-            warn(f"{level}: some dimers mix {level.engine} {' and '.join(versions)}, whose defaults differ.")
+        warn_of_versions(level, trio, "dimers")
     parts = components(records)
     given = None if protocol.reference.levels else dimer.e_ref
     e_ref = round(protocol.reference.energy(parts), _DECIMALS) if len(records) > 1 else given
@@ -122,11 +128,11 @@ def labelled(dimer: Dimer, protocol: Protocol, records: Records) -> Dimer:
     return replace(dimer, e_dft=e_dft, e_ref=e_ref, moved_charge=moved)
 
 
-def require_progress(study: Study, labels: Labels, ids: list[str], needed: int) -> None:
+def require_progress(study: Study, labels: Labels, ids: list[str], needed: int, what: str = "dimers") -> None:
     """Stop the study where so many dimers failed that the fault cannot lie with them."""
     failures = [labels.set_aside[id] for id in ids if id in labels.set_aside]
     if failures and len(set(ids) - labels.set_aside.keys()) < needed:
         raise InputError(
-            f"{len(failures)} of {len(ids)} dimers failed, too many to go on. The first: {failures[0].cause} "
+            f"{len(failures)} of {len(ids)} {what} failed, too many to go on. The first: {failures[0].cause} "
             f"(log: {failures[0].log}). Mend the cause, then run again with `--config retry={study.config.retry + 1}`."
         )

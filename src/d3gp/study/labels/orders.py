@@ -7,11 +7,11 @@ from functools import cached_property
 from d3gp.common.units import SECONDS_PER_HOUR
 from d3gp.jobs.packing import overrides_for, packs_for
 from d3gp.jobs.ticket import Order, Ticket
-from d3gp.molecules.dimer import Dimer
+from d3gp.molecules.dimer import Dimer, Molecule
 from d3gp.qm.cost import CostModel, Estimate
 from d3gp.qm.protocol import Protocol, sharing_order
 from d3gp.qm.single_point import Level, SinglePoint
-from d3gp.study.labels.levels import protocol_of
+from d3gp.study.labels.levels import conformer_protocol, protocol_of
 from d3gp.study.labels.lookup import Labels
 from d3gp.study.run import parallelism_of
 from d3gp.study.study import Study
@@ -32,9 +32,13 @@ class Pricing:
     def estimate(self, point: SinglePoint) -> Estimate:
         return self._model.estimate(point, self.jobs.max_threads, overrides_for(point.level, self.jobs).threads)
 
-    def core_hours(self, dimer: Dimer, mp2_only: bool = False) -> float:
-        protocol = self.protocol.at_mp2 if mp2_only else self.protocol
-        points = (point for trio in protocol.single_points(dimer).values() for point in trio)
+    def single_points(self, label: Dimer | Molecule, mp2_only: bool = False) -> dict[Level, tuple[SinglePoint, ...]]:
+        if isinstance(label, Molecule):
+            return conformer_protocol(self.study.config).of_molecule(label)
+        return (self.protocol.at_mp2 if mp2_only else self.protocol).single_points(label)
+
+    def core_hours(self, label: Dimer | Molecule, mp2_only: bool = False) -> float:
+        points = (point for trio in self.single_points(label, mp2_only).values() for point in trio)
         return sum(self.estimate(point).core_seconds for point in points) / SECONDS_PER_HOUR
 
     def order(self, point: SinglePoint, dimer_id: str) -> Order:

@@ -68,7 +68,7 @@ def _gathered(study: Study, draft: bool) -> tuple[DimerFile, list[str]]:
             elif isinstance(entry, sets.FileSet):
                 dimers = _from_file(entry)
             elif isinstance(entry, sets.PairsSet):
-                dimers = _filed(pair_dimers(entry))
+                dimers = _filed(pair_dimers(study, entry))
             elif isinstance(entry, sets.DataSet):
                 dimers = _filed(_exported(study, Path(entry.path)))
             else:

@@ -1,14 +1,14 @@
 """Sets of the kind `pairs`: their dimers for the pool, and each structure's correction per molecule."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from d3gp.common.errors import D3GPWarning
-from d3gp.formats.pair_files import cut_pairs
-from d3gp.formats.structures import Preparation, read_structures
+from d3gp.formats.pair_files import pairs_of
+from d3gp.formats.structures import CheckedStructure, Preparation, read_structures
 from d3gp.molecules.dimer import Dimer
 from d3gp.molecules.pairs import DEFAULT_CUTOFF, PairSet
 from d3gp.study.study import Study
@@ -20,8 +20,8 @@ if TYPE_CHECKING:
     from d3gp.model.model import Model
 
 
-def pair_dimers(entry: "PairsSet") -> Iterator[Dimer]:
-    return (replace(dimer, subset=_name(entry)) for dimer in _cut(entry).dimers.values())
+def pair_dimers(study: Study, entry: "PairsSet") -> Iterator[Dimer]:
+    return (replace(dimer, subset=_name(entry)) for dimer in cut(entry, _structures(study, entry)).dimers.values())
 
 
 def structures_table(study: Study, model: "Model", trained: set[str]) -> "pd.DataFrame":
@@ -34,8 +34,8 @@ def structures_table(study: Study, model: "Model", trained: set[str]) -> "pd.Dat
     for entry in (entry for entry in study.config.dimers if entry.kind == "pairs"):
         with warnings.catch_warnings():  # they were shown when the pool was made
             warnings.simplefilter("ignore", D3GPWarning)
-            found = _cut(entry)
-            for id, atoms, molecules in read_structures(entry.path, _preparation(entry)):
+            found = cut(entry, _structures(study, entry))
+            for id, atoms, molecules in _structures(study, entry):
                 counts = found.structures[id].counts
                 if entry.cutoff == DEFAULT_CUTOFF:
                     term, sigma = correction_of(model, atoms, molecules, slopes=False)
@@ -53,9 +53,13 @@ def _name(entry: "PairsSet") -> str:
     return entry.name or Path(entry.path).stem
 
 
-def _preparation(entry: "PairsSet") -> Preparation:
-    return Preparation(entry.cell, entry.disorder, entry.hydrogens)
+def _structures(study: Study, entry: "PairsSet") -> Iterable[CheckedStructure]:
+    if not study.ranks:
+        return read_structures(entry.path, Preparation(entry.cell, entry.disorder, entry.hydrogens))
+    from d3gp.study.pool.forms import forms_of  # it loads the model
+
+    return forms_of(study).structures
 
 
-def _cut(entry: "PairsSet") -> PairSet:
-    return cut_pairs(entry.path, entry.cutoff, f"{entry.name}_" if entry.name else "", _preparation(entry))
+def cut(entry: "PairsSet", structures: Iterable[CheckedStructure]) -> PairSet:
+    return pairs_of(structures, entry.cutoff, f"{entry.name}_" if entry.name else "", entry.path)

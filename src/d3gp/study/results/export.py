@@ -1,19 +1,25 @@
 """Write all the labels that a study has as reference data."""
 
+import io
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import yaml
+from ase import Atoms
+from ase.io import write
 
 from d3gp.common.files import write_atomically
 from d3gp.common.limits import MAX_COMPUTED
 from d3gp.common.tables import write_csv
 from d3gp.formats.dimer_file import DimerFile
+from d3gp.molecules.dimer import Molecule
 from d3gp.qm.protocol import PARTS, correlation_energies
 from d3gp.study import provenance
 from d3gp.study.history import History
+from d3gp.study.labels.conformers import with_conformers
 from d3gp.study.labels.levels import protocol_of
 from d3gp.study.labels.lookup import Labels, Records, components
 from d3gp.study.labels.mending import mended
@@ -27,6 +33,9 @@ def export(study: Study, pool: DimerFile, folder: Path) -> None:
     # Other studies may have labelled more of the pool, but a very large one is not searched for those.
     searched = pool if len(pool) <= MAX_COMPUTED else pool.among(History.load(study.history_file).requested)
     labels = mended(study, searched)
+    if study.ranks:
+        conformers = History.load(study.history_file).conformers
+        _save_conformers(with_conformers(study, labels, conformers), conformers, folder)
     if study.replays:
         data = _replayed_data(study, labels)
     else:
@@ -37,6 +46,17 @@ def export(study: Study, pool: DimerFile, folder: Path) -> None:
         _at_mp2(study, labels, data).save(folder / MP2_FOLDER)
     settings = study.config.model_dump(exclude=_OF_THIS_MACHINE, exclude_none=True)
     write_atomically(folder / "config.yaml", yaml.safe_dump(settings, sort_keys=False, default_flow_style=None))
+
+
+def _save_conformers(labels: Labels, conformers: Mapping[str, Molecule], folder: Path) -> None:
+    """Their energies are totals, without dispersion."""
+    rows, frames = [], io.StringIO()
+    for id, (e_dft, e_ref) in labels.conformers.items():
+        molecule = conformers[id]
+        rows.append((id, molecule.formula, molecule.charge, e_dft, e_ref))
+        write(frames, Atoms(molecule.numbers, molecule.positions, info={"id": id, "charge": molecule.charge}), "extxyz")
+    write_csv(folder / "conformers.csv", pd.DataFrame(rows, columns=["id", "formula", "charge", "e_dft", "e_ref"]))
+    write_atomically(folder / "conformers.xyz", frames.getvalue())
 
 
 def computed_data(study: Study, labels: Labels) -> ReferenceData:
@@ -100,7 +120,7 @@ def _components(records: dict[str, Records]) -> pd.DataFrame:
 
 
 def _single_points(study: Study, labels: Labels) -> pd.DataFrame:
-    records = {id: labels.records[id] for id in labels.labelled}
+    records = {id: labels.records[id] for id in (*labels.labelled, *labels.conformers)}
     records |= {id: _first_level(study, labels.records[id]) for id in labels.at_mp2}
     return pd.DataFrame(
         {
@@ -114,5 +134,10 @@ def _single_points(study: Study, labels: Labels) -> pd.DataFrame:
         }
         for id, own in records.items()
         for level, trio in own.items()
-        for part, record, correlation in zip(PARTS, trio, correlation_energies([r.energies for r in trio]), strict=True)
+        for part, record, correlation in zip(
+            ["molecule"] if id in labels.conformers else PARTS,
+            trio,
+            correlation_energies([record.energies for record in trio]),
+            strict=True,
+        )
     )

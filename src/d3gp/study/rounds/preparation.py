@@ -29,7 +29,7 @@ _FORMAT = 2
 
 def first_ticket(study: Study, pool: DimerFile) -> Ticket:
     history = History.resume(study.history_file, study.config, pool)
-    if (prior := keep_prior(study)) and not study.history_file.exists():
+    if (prior := keep_prior(study)) and history.roles.training and not study.history_file.exists():
         history = History(_chosen_by(study, prior, history.roles, pool))
     history.save(study.history_file)
     roles = history.roles

@@ -33,7 +33,9 @@ STOP_REASONS = {
     "converged": "every sigma is below the threshold, and the errors of the last batch agree with its sigmas",
     "pool_empty": "the pool is empty",
     "round_limit": "the round limit is reached",
-    "core_hours": "the next dimer would exceed the cap on core-hours",
+    "core_hours": "the next label would exceed the cap on core-hours",
+    "settled": "every form that could be lowest has a sigma within the threshold",
+    "allowances": "the allowances alone exceed the threshold, or nearly, and labels would lower sigma little more",
 }
 
 _SMALLEST_BATCH = 4  # a batch also tests sigma, and one or two dimers test little
