@@ -17,7 +17,6 @@ from d3gp.report.cross_validation import FOLDS, folds_by_system
 KEPT = ROOT / "results/benchmarks"  # every prediction, for a closer look
 HEADER = ("", *ATLAS)
 SSI_GROUPS = ("SSI, neutral", "SSI, one ion", "SSI, two ions")
-IN_ALL_FOLDS = ("pbe", "blyp")  # of the others, BLYP gains least
 S66X8_GROUPS = {"hydrogen bonds": (1, 23), "π stacks": (24, 33), "other dispersion": (34, 46), "the rest": (47, 66)}
 
 warnings.simplefilter("ignore", D3GPWarning)
@@ -70,15 +69,10 @@ def errors_of_fold(members, left_out):
 
 
 @cache
-def all_members():
-    return gather(ready.NAMES, DOWNLOADS, (*ATLAS, "SSI"))
-
-
-@cache
-def in_folds(functionals, count):
-    members = {name: all_members()[name] for name in functionals}
+def in_folds():
+    members = gather(ready.NAMES, DOWNLOADS, (*ATLAS, "SSI"))
     folds = fold_of_each(members["pbe"].dimers)
-    return kept(f"folds_{count}", pd.concat(errors_of_fold(members, folds == fold) for fold in range(count)))
+    return kept("folds", pd.concat(errors_of_fold(members, folds == fold) for fold in range(FOLDS)))
 
 
 def scored(name, splits):
@@ -116,7 +110,7 @@ def by_set(table, names=ATLAS):
 
 def unseen_systems():
     yield *HEADER, *SSI_GROUPS
-    yield from rows("PBE", by_set(in_folds(IN_ALL_FOLDS, FOLDS).query("functional == 'pbe'"), (*ATLAS, *SSI_GROUPS)))
+    yield from rows("PBE", by_set(in_folds().query("functional == 'pbe'"), (*ATLAS, *SSI_GROUPS)))
 
 
 def known_systems():
@@ -129,19 +123,12 @@ def known_systems():
 
 
 def other_functionals():
-    def parts_of(table, name):
-        return by_set(table[table["functional"] == name], (*ATLAS, *SSI_GROUPS))
-
-    def gains(parts):
-        return (f"{rmse(part, 'plain')} → **{rmse(part, 'informed')}**" if len(part) else "" for part in parts)
-
-    yield *HEADER, *SSI_GROUPS
-    for name in IN_ALL_FOLDS[1:]:
-        parts = parts_of(in_folds(IN_ALL_FOLDS, FOLDS), name)
-        yield f"`{name}`, five folds", *gains(parts)
-        yield "within 2σ", *(within(part, "informed") for part in parts)
+    yield *HEADER, *SSI_GROUPS, "Within 2σ"
     for name in ready.NAMES[1:]:
-        yield f"`{name}`", *gains(parts_of(in_folds(ready.NAMES, 1), name))
+        parts = by_set(in_folds()[in_folds()["functional"] == name], (*ATLAS, *SSI_GROUPS))
+        gains = (f"{rmse(part, 'plain')} → **{rmse(part, 'informed')}**" if len(part) else "" for part in parts)
+        shares = sorted((within(part, "informed") for part in parts if len(part)), key=lambda text: float(text[:-1]))
+        yield f"`{name}`", *gains, f"{shares[0]} to {shares[-1]}"
 
 
 def whole_sets():
