@@ -27,7 +27,7 @@ from d3gp.study.settling.step import step_of
 from d3gp.study.status import status
 from d3gp.study.study import Study
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*taken as a cluster")
+pytestmark = pytest.mark.filterwarnings("ignore:.*taken as a cluster", "ignore:the conformers limit")
 
 
 @pytest.fixture

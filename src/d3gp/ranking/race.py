@@ -10,6 +10,7 @@ from d3gp.ranking.sources import CONFORMERS, PAIRS, STRANGERS
 
 _IN_THE_RACE = 2.5  # sigmas above the lowest form
 _LEARNED = PAIRS, CONFORMERS, STRANGERS
+_WITH_WITHHELD = 1 + 2**2  # a doubt holds back up to twice its size
 # The least sigma that labels aim at: as a share of the threshold, or of the allowances where they alone exceed it.
 _OF_THRESHOLD, _OF_ALLOWANCES = 0.2, 0.5
 
@@ -57,5 +58,7 @@ class Race:
 
     @property
     def wants_labels(self) -> bool:
-        rest = self.found.sigma[self.rivals] ** 2 - self.allowances**2
+        """What is withheld for the conformers' sake counts too, as far as labels can still release it."""
+        learnable = sum(self.found.sigmas[name][self.rivals] ** 2 for name in _LEARNED) - self.out_of_reach
+        rest = np.minimum(self.found.sigma[self.rivals] ** 2 - self.allowances**2, _WITH_WITHHELD * learnable)
         return self.sigma > self.threshold and bool((rest > self.tolerances**2).any())

@@ -52,7 +52,8 @@ class Study:
         defining = self.config.model_dump(include=_DEFINING_KEYS, exclude_defaults=True)  # type: ignore[arg-type]
         inputs = [_fingerprint(path) for path in self._input_paths]
         if self.ranks:
-            inputs.append(_fingerprint_of_outputs(Path(cast(PairsSet, self.config.dimers[0]).path)))
+            forms = cast(PairsSet, self.config.dimers[0])
+            inputs.append("" if forms.energies else _fingerprint_of_outputs(Path(forms.path)))
         return self.results / "work" / digest([defining, inputs])[:12]
 
     @cached_property

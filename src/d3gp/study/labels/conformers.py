@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from d3gp.molecules.dimer import Molecule
 from d3gp.qm.basis_names import cardinal_number
-from d3gp.qm.protocol import Components, Reference, total
+from d3gp.qm.protocol import Components, Protocol, total
 from d3gp.study.labels.levels import conformer_protocol
 from d3gp.study.labels.lookup import Labels, Records, warn_of_versions
 from d3gp.study.study import Study
@@ -39,8 +39,8 @@ def totals(records: Records) -> dict[str, Components]:
     return {str(level): total(record.energies) for level, (record,) in records.items()}
 
 
-def doubt_about(reference: Reference) -> float:
+def doubt_about(protocol: Protocol) -> float:
     """Nothing like counterpoise mends a small basis within a molecule."""
-    if (cardinal_number(reference.series[-1].basis) or 0) < 3:
+    if any((cardinal_number(level.basis) or 0) < 3 for level in (protocol.dft, protocol.reference.series[-1])):
         return _OF_SMALL_BASIS
-    return _OF_MP2 if all(level.method == "mp2" for level in reference.levels) else _OF_COUPLED_CLUSTER
+    return _OF_MP2 if all(level.method == "mp2" for level in protocol.reference.levels) else _OF_COUPLED_CLUSTER

@@ -49,7 +49,7 @@ class Landscape:
     def with_conformers(self, model: Model, labels: Labels) -> Model:
         """They join those that `model` has from its prior, if their levels are the same."""
         protocol, known = conformer_protocol(self.study.config), model.conformers
-        term = ConformerTerm(str(protocol.dft), str(protocol.reference), doubt_about(protocol.reference))
+        term = ConformerTerm(str(protocol.dft), str(protocol.reference), doubt_about(protocol))
         if known and (known.dft, known.reference) == (term.dft, term.reference):
             term = known
         elif known and known.count:
