@@ -17,6 +17,7 @@ import reading
 import relaxation
 import replay
 import scale
+import settling
 import speed
 from common import ROOT
 
@@ -41,6 +42,7 @@ BENCHMARKS = {
     "ranking": ranking.accuracy,
     "conformers": ranking.conformers,
     "ranking_cost": ranking.cost,
+    "settling": settling.labels,
     "speed": speed.measure,
     "forces": crystals.cost,
     "training": scale.training,

@@ -14,6 +14,7 @@ from d3gp import D3GPCalculator, D3GPWarning, InputError, Model, rank
 from d3gp.cli import main
 from d3gp.common.limits import MAX_RANKED
 from d3gp.common.units import KCAL_PER_EV
+from d3gp.model.aggregate import for_plane_waves
 from d3gp.molecules.finding import find_molecules
 from d3gp.ranking.conformers import Conformers
 from d3gp.ranking.differences import Differences, Source
@@ -233,3 +234,7 @@ def test_bad_tables_are_refused_before_any_work(tmp_path, pbe):
     with pytest.warns(D3GPWarning) as caught:
         rank(path, pbe, energies=tmp_path / "e.csv")
     assert all(any(words in str(one.message) for one in caught) for words in ("taken as kcal/mol", "over 100 kJ/mol"))
+
+
+def test_a_model_adapts_to_plane_waves_once(pbe):
+    assert for_plane_waves(pbe) is for_plane_waves(pbe) is not pbe
