@@ -19,31 +19,32 @@ from d3gp.formats.xyz import frame_text
 from d3gp.molecules.dimer import Dimer, Molecule
 from d3gp.study.labels.levels import protocol_of
 
-PARTNERS = {
-    ("F", -1): "H2O NH3 HF CH4 C2H2 H2O SH2",
-    ("Cl", -1): "H2O NH3 HF CH4 HCl C2H2",
-    ("Br", -1): "H2O NH3 HF HCl",
-    ("I", -1): "H2O NH3 HF",
-    ("OH", -1): "NH3 HF C2H2 H2 NH3 H2",
-    ("SH", -1): "H2O NH3 HF",
-    ("NH2", -1): "NH3 CH4",
-    ("Li", 1): "H2O NH3 HF",
-    ("Na", 1): "H2O NH3 SH2 CH4",
-    ("K", 1): "H2O NH3",
-    ("Mg", 2): "H2O",
-}
+PARTNERS = (
+    ("F", -1, "H2O NH3 HF CH4 C2H2 H2O SH2"),
+    ("Cl", -1, "H2O NH3 HF CH4 HCl C2H2"),
+    ("Br", -1, "H2O NH3 HF HCl"),
+    ("I", -1, "H2O NH3 HF"),
+    ("OH", -1, "NH3 HF C2H2 H2 NH3 H2"),
+    ("SH", -1, "H2O NH3 HF"),
+    ("NH2", -1, "NH3 CH4"),
+    ("Li", 1, "H2O NH3 HF"),
+    ("Na", 1, "H2O NH3 SH2 CH4"),
+    ("K", 1, "H2O NH3"),
+    ("Mg", 2, "H2O"),
+    ("OH", -1, "H2O2 CH3OH H2O2 CH3OH"),
+)
 GAPS = {-1: (0.6, 1.4), 1: (-0.1, 0.7), 2: (-0.1, 0.3)}  # Å beyond the two covalent radii, by charge
 TILT = 0.25  # radians
 MP2 = {"method": "mp2", "basis": "def2-qzvpd"}
 
 
 def placed(name, charge, partner, rng):
-    """An anion lies along a bond to hydrogen, and a cation opposite all of them. Its own hydrogens point away."""
+    """An anion lies along the most polar bond to hydrogen, and a cation opposite all of them."""
     ion, other = molecule(name) if "H" in name else Atoms(name), molecule(partner)
     heavy, hydrogens = np.argmax(other.numbers), np.flatnonzero(other.numbers == 1)
-    nearest = np.argmin(other.get_distances(hydrogens[-1], range(len(other))) + 9 * np.eye(len(other))[hydrogens[-1]])
-    site = hydrogens[-1] if charge < 0 else heavy
-    behind = other.positions[nearest] if charge < 0 else other.positions[hydrogens[:3]].mean(axis=0)
+    nearest = np.argsort(other.get_all_distances(), axis=1)[:, 1]
+    site = hydrogens[other.numbers[nearest[hydrogens]] == other.numbers[heavy]][-1] if charge < 0 else heavy
+    behind = other.positions[nearest[site]] if charge < 0 else other.positions[hydrogens[:3]].mean(axis=0)
     axis = Rotation.from_rotvec(rng.normal(0, TILT, 3)).apply(other.positions[site] - behind)
     axis /= np.linalg.norm(axis)
     first = np.argmax(ion.numbers)
@@ -57,7 +58,7 @@ def placed(name, charge, partner, rng):
 
 def dimers():
     rng = np.random.default_rng(0)
-    for (name, charge), partners in PARTNERS.items():
+    for name, charge, partners in PARTNERS:
         for number, partner in enumerate(partners.split(), 1):
             yield Dimer.of(f"{name}{charge:+d}_{partner}_{number}", *placed(name, charge, partner, rng))
 
