@@ -25,7 +25,7 @@ from d3gp.study.study import Study
 DATA = Path(__file__).parents[1] / "data"
 # The thresholds were fixed before the pools had energies. The last pool takes no part in development.
 POOLS = {"hydrogen-bonded": 0.05, "ionic": 0.05, "dispersion-bound": 0.02}
-SEEDS = (1, 2, 3)
+SIZE, SEEDS = 150, (1, 2, 3)
 LEARNING = {"initial": 4, "batch_size": 4}
 
 
@@ -94,9 +94,9 @@ def warm_against_cold():
     yield "Pool", "Start", *COLUMNS
     for name, threshold in POOLS.items():
         folder, stop = DATA / "pools" / name, {"threshold": threshold}
-        if not folder.exists():
+        if not folder.exists() or len(read_reference_data(folder).dimers) < SIZE:
             continue
-        title = f"{name}, {len(read_reference_data(folder).dimers)} dimers, threshold {threshold}"
+        title = f"{name}, threshold {threshold}"
         for gp, sparse in (("sparse GP", True), ("", False)):
             cold = [replay(folder, stop, seed, sparse) for seed in SEEDS]
             yield title, ", ".join(filter(None, ("Cold", gp))), *row_of(cold)

@@ -1,6 +1,7 @@
 """How many labels a ranking takes: as `stop.ranking_kj` selects them, and by the largest sigma in the pool.
 
-The studies run on data/landscape, whose single points all stand in their store. The targets were fixed before those.
+The studies run on data/landscape, whose single points all stand in their store. All targets but the last were
+fixed before those.
 """
 
 import io
@@ -28,7 +29,7 @@ from d3gp.study.settling.landscape import Landscape
 from d3gp.study.settling.step import step_of
 from d3gp.study.study import Study
 
-TARGETS = 4.0, 3.0, 2.5  # kJ/mol
+TARGETS = 4.0, 3.0, 2.5, 2.3  # kJ/mol
 FOLDER = ROOT / "data/landscape"
 
 
