@@ -81,7 +81,7 @@ class FewLabelCorrection:
 
         def slopes(by_sketch: np.ndarray, factor: float) -> Parts:
             by = self.processes[0].slopes(points)
-            own = {name: factor * slope for name, slope in slopes_by_parts(parts, by).items()}
+            own = {name: factor * slope for name, slope in slopes_by_parts(parts, below, by).items()}
             rest = below.slopes(by_sketch + factor * by.vectors[1], factor * (self.share + by.vectors[2][0]))
             return rest | {name: slope + rest.get(name, 0.0) for name, slope in own.items()}
 

@@ -15,7 +15,8 @@ ELECTROSTATICS = 3  # its place among the amplitudes
 
 _CODE = np.arange(1, 25) ** 1.5
 _BETWEEN_PAIRS = 1.5
-_PER_E_FOLD, _FARTHEST = 0.6, 1e-4
+# What a ready model gets wrong far out has less to do with its error nearby than that of DFT has.
+_PER_E_FOLD, _PER_E_FOLD_ON_PRIOR, _FARTHEST = 0.2, 0.6, 1e-4
 _ROOT_FROM, _LEVEL_FROM = 0.03, 0.04
 
 
@@ -36,15 +37,15 @@ def points_of(parts: Parts, below: Expected, side: np.ndarray | None = None) -> 
     amplitudes = _amplitudes(parts["amplitudes"])
     return Points(
         (np.asarray(parts["x"], dtype=float), below.sketch, below.plain[:, None]),
-        np.hstack([parts["direction"], _BETWEEN_PAIRS * code, _reach(parts["amplitudes"])]),
+        np.hstack([parts["direction"], _BETWEEN_PAIRS * code, _reach(parts["amplitudes"], below)]),
         amplitudes if side is None else np.hstack([amplitudes, side[:, 1:]]),
     )
 
 
-def slopes_by_parts(parts: Parts, by: Points) -> Parts:
+def slopes_by_parts(parts: Parts, below: Expected, by: Points) -> Parts:
     """The chain rule through `points_of`, but for what comes from the prior."""
     given = parts["amplitudes"]
-    by_reach = make_vjp(_reach)(given)[0](by.direction[:, -1:])
+    by_reach = make_vjp(_reach)(given, below)[0](by.direction[:, -1:])
     return {
         "x": np.broadcast_to(by.vectors[0], parts["x"].shape),
         "direction": by.direction[:, : -len(_CODE) - 1],
@@ -52,9 +53,9 @@ def slopes_by_parts(parts: Parts, by: Points) -> Parts:
     }
 
 
-def _reach(of_features: np.ndarray) -> np.ndarray:
+def _reach(of_features: np.ndarray, below: Expected) -> np.ndarray:
     """The direction hardly changes as two molecules part, so it cannot tell far from farther."""
-    return _PER_E_FOLD * anp.log(of_features[:, :1] + _FARTHEST)
+    return (_PER_E_FOLD_ON_PRIOR if below.sketch.shape[1] else _PER_E_FOLD) * anp.log(of_features[:, :1] + _FARTHEST)
 
 
 def _amplitudes(of_features: np.ndarray) -> np.ndarray:
