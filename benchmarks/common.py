@@ -3,8 +3,11 @@ import resource
 import subprocess
 import sys
 import tarfile
+import tempfile
 import time
+import warnings
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import chdir, contextmanager, redirect_stderr
 from functools import cache
 from multiprocessing import get_context
 from pathlib import Path
@@ -43,6 +46,17 @@ def in_own_process(function, *arguments):
     """Seconds, and peak memory in GB."""
     with ProcessPoolExecutor(1, get_context("spawn")) as worker:
         return worker.submit(_measured, function, *arguments).result()
+
+
+@contextmanager
+def quietly_in_new_folder():
+    with (
+        tempfile.TemporaryDirectory() as place,
+        chdir(place),
+        redirect_stderr(io.StringIO()),
+        warnings.catch_warnings(action="ignore"),
+    ):
+        yield
 
 
 def source_at(commit, folder):

@@ -1,13 +1,10 @@
 """Whole studies, replayed on pools of one pair of molecules in many orientations."""
 
-import io
-import tempfile
-import warnings
-from contextlib import chdir, redirect_stderr
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from common import quietly_in_new_folder
 
 from d3gp import Damping, Model
 from d3gp.common import archive
@@ -48,13 +45,7 @@ def replay(folder, stop, seed=1, sparse=False, subsets=None, knows_dft=False, **
     pool = DimerFile.of(d for d in read_reference_data(folder).dimers if not subsets or d.subset in subsets)
     settings = {"labels": "replay", "dimers": [{"kind": "data", "path": str(folder)}], "refit": {"enabled": False}}
     study = Study(Config(**settings, seed=seed, learning=LEARNING | learning, stop={"max_rounds": 99} | stop))
-    with (
-        tempfile.TemporaryDirectory() as place,
-        chdir(place),
-        redirect_stderr(io.StringIO()),
-        warnings.catch_warnings(),
-    ):
-        warnings.simplefilter("ignore")
+    with quietly_in_new_folder():
         if knows_dft:
             energies = interaction_energies(pool[:], Damping.published("pbe")) + [dimer.e_dft for dimer in pool]
             archive.save(study.rough_energies, 1, {}, {"energies": energies})

@@ -4,13 +4,8 @@ The studies run on data/landscape, whose single points all stand in their store.
 fixed before those.
 """
 
-import io
-import tempfile
-import warnings
-from contextlib import chdir, redirect_stderr
-
 import numpy as np
-from common import DAMPING, ROOT
+from common import DAMPING, ROOT, quietly_in_new_folder
 
 from d3gp import Model
 from d3gp.common.tables import read_own_csv
@@ -109,12 +104,6 @@ def labels():
         *("Target, kJ/mol", "Labels to reach it", "By the largest sigma", "Ratio"),
         *("Labels when it stops", "Sigma then", "Lowest form", "Worst error, in sigmas"),
     )
-    with (
-        tempfile.TemporaryDirectory() as place,
-        chdir(place),
-        redirect_stderr(io.StringIO()),
-        warnings.catch_warnings(),
-    ):
-        warnings.simplefilter("ignore")
+    with quietly_in_new_folder():
         rows = list(measured())
     yield from rows

@@ -66,7 +66,6 @@ def test_a_half_written_record_counts_as_absent_and_a_newer_one_is_refused(tmp_p
 def small(tmp_path, monkeypatch, stand_in_orca):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("STAND_IN_CALLS", str(tmp_path / "calls"))
-    monkeypatch.setenv("PYSCF_TMPDIR", str(tmp_path))  # a job sets it
     site = {"orca": str(stand_in_orca), "scratch": str(tmp_path / "scratch")}
     return Study(Config(**stand_in_study(stand_in_orca, site=site, jobs={"attempts": 2})))
 

@@ -63,7 +63,6 @@ def finished(tmp_path_factory, stand_in_orca):
     study = Study(Config(**settings | {"stop": {"threshold": 1e-4, "max_rounds": 1}, "jobs": {"max_threads": 1}}))
     with chdir(folder), pytest.MonkeyPatch.context() as patch:
         patch.setenv("STAND_IN_CALLS", str(folder / "calls"))
-        patch.setenv("PYSCF_TMPDIR", str(folder))  # a job sets it
         pool = build_pool(study)
         pool.save(study.pool_file)
         run = {"format": FORMAT, "config": study.config.model_dump(), "parallelism": {}, "started": "2000"}
@@ -123,7 +122,6 @@ def test_an_export_keeps_mp2_apart_and_a_replay_reads_both(finished, monkeypatch
 def test_a_failed_coupled_cluster_leaves_the_mp2_label(finished, monkeypatch, tmp_path):
     shutil.copytree(finished[0], tmp_path / "copy")
     monkeypatch.chdir(tmp_path / "copy")
-    monkeypatch.setenv("PYSCF_TMPDIR", str(tmp_path))
     monkeypatch.setenv("STAND_IN_FAIL", "DLPNO")
     study = Study(Config(**finished[1].config.model_dump() | {"jobs": {"attempts": 1, "max_threads": 1}}))
     state = finished[2]()

@@ -69,7 +69,6 @@ class Task:
             redirect_stderr(handle),
         ):
             print(f"{self.point.level} for {self.order.dimers}, {threads} threads, {memory_mb} MB")
-            os.environ["PYSCF_TMPDIR"] = scratch
             machine = Machine(threads, memory_mb, Path(scratch), self.store.archive(self.key), self.ticket.orca)
             try:
                 return calculate(self.point, machine)
