@@ -6,7 +6,7 @@ import numpy as np
 
 from d3gp.features.described import Featurizer, Parts
 from d3gp.model.basis.term import BasisTerm
-from d3gp.model.correction import FALLBACK, Correction, LoadedTally
+from d3gp.model.correction import Correction, LoadedTally
 from d3gp.model.novelty import Seen
 from d3gp.molecules.stacks import Stack
 
@@ -51,9 +51,9 @@ class PairSum:
 
     def loadings_of(self, first: Stack, second: Stack) -> np.ndarray:
         """Of each pair alone, which is not added. After the columns of `loadings` comes its `widening`."""
-        tally, ones = cast(LoadedTally, self._tally), np.ones(len(first.numbers))
+        tally = cast(LoadedTally, self._tally)
         parts, news = tally.features.of_pairs(first, second), self._seen.news_in_stacks(first, second)
-        found = tally.summands_of(parts | {FALLBACK: 0 * ones})
+        found = tally.summands_of(parts)
         columns = [found.sigma[:, None] * found.loadings]
         if term := self._basis_term:
             columns.append(term.loadings(term.of_pairs(first, second, slopes=False).features, parts))

@@ -1,6 +1,5 @@
 """The budget of a study that settles a ranking. It needs no label, since sigma comes from geometry."""
 
-from contextlib import suppress
 from dataclasses import replace
 from typing import cast
 
@@ -59,7 +58,8 @@ def table_and_notes(study: Study, pool: DimerFile, parallelism: Parallelism) -> 
 def _latest_plan(study: Study, pool: DimerFile, history: History) -> Plan:
     """A batch that is under way is picked again here, so that its effect on sigma counts."""
     landscape, before = Landscape(study), replace(history, rounds=history.rounds[:-1])
-    model = landscape.with_conformers(cast(Model, prior_of(study)), Labels())
-    with suppress(InputError):  # there is none yet, or the next round fits it anew
+    try:
         model = Model.load(study.latest_model)
+    except InputError:  # there is none yet, or the next round fits it anew
+        model = landscape.with_conformers(cast(Model, prior_of(study)), Labels())
     return Plan(landscape, pool, model, [*before.requested, *before.conformers])
