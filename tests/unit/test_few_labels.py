@@ -32,7 +32,7 @@ def toy(count=14):
 def by_scikit_learn(kernel, points):
     total = kernel.linear[0] * points.vectors[0] @ points.vectors[0].T + np.diag(points.amplitudes**2 @ kernel.white)
     for length, weights in zip(LENGTHS, kernel.matern, strict=True):
-        total += points.amplitudes * weights @ points.amplitudes.T * Matern(length, nu=1.5)(points.direction)
+        total += points.amplitudes * weights @ points.amplitudes.T * Matern(length, nu=2.5)(points.direction)
     return total
 
 

@@ -13,9 +13,9 @@ import numpy as np
 
 from d3gp.learning.scaled_kernel import RATE, scaled_distances
 
-LENGTHS = np.array([2.0, 0.5, 0.125])  # of the Matérn 3/2 kernels; stored models depend on them
+LENGTHS = np.array([2.0, 0.5, 0.125])  # of the Matérn 5/2 kernels; stored models depend on them
 
-_STRETCHES = np.sqrt(3) / (RATE * LENGTHS)
+_STRETCHES = np.sqrt(5) / (RATE * LENGTHS)
 _WAVES, _SLOWEST, _FASTEST = 256, 0.15, 150.0
 # How far the logarithm of a variance may lie from its guess: for all terms together, for all of one length or
 # of one amplitude, and for each alone.
@@ -84,9 +84,9 @@ class Kernel:
         distances = scaled_distances(points.direction, centres.direction)
         by_amplitudes, pulls = np.zeros_like(points.amplitudes), np.zeros_like(distances)
         for variances, stretch in zip(self.matern, _STRETCHES, strict=True):
-            theirs, decay = weights[:, None] * centres.amplitudes * variances, np.exp(-stretch * distances)
-            by_amplitudes += (1 + stretch * distances) * decay @ theirs
-            pulls += (RATE * stretch) ** 2 * points.amplitudes @ theirs.T * decay
+            theirs, scaled = weights[:, None] * centres.amplitudes * variances, stretch * distances
+            by_amplitudes += _matern(scaled) @ theirs
+            pulls += (RATE * stretch) ** 2 / 3 * points.amplitudes @ theirs.T * (1 + scaled) * np.exp(-scaled)
         return Points(
             tuple(w * weights @ vector for w, vector in zip(self.linear, centres.vectors, strict=True)),
             pulls @ centres.direction - pulls.sum(axis=1)[:, None] * points.direction,
@@ -106,7 +106,11 @@ class Kernel:
 
 def _correlations(first: Points, second: Points) -> list[np.ndarray]:
     distances = scaled_distances(first.direction, second.direction)
-    return [(1 + stretch * distances) * np.exp(-stretch * distances) for stretch in _STRETCHES]
+    return [_matern(stretch * distances) for stretch in _STRETCHES]
+
+
+def _matern(scaled: np.ndarray) -> np.ndarray:
+    return (1 + scaled + scaled * scaled / 3) * np.exp(-scaled)
 
 
 @cache
@@ -117,7 +121,7 @@ def _waves(dimensions: int) -> tuple[np.ndarray, np.ndarray]:
     a posterior's variance lies in the rare narrow ones.
     """
     scales = np.geomspace(_SLOWEST, _FASTEST, _WAVES)
-    chi_squared = 3 / np.square(scales * LENGTHS[:, None])
-    shares = np.vstack([chi_squared**1.5 * np.exp(-chi_squared / 2), scales > _FASTEST / 3])
+    chi_squared = 5 / np.square(scales * LENGTHS[:, None])
+    shares = np.vstack([chi_squared**2.5 * np.exp(-chi_squared / 2), scales > _FASTEST / 3])
     frequencies = np.random.RandomState(0).normal(size=(dimensions, _WAVES)) * scales
     return frequencies, shares / shares.sum(axis=1, keepdims=True)
