@@ -26,7 +26,7 @@ with INTERNALS.if_present():
     CAN_END_RETRIES = bool(Rule.restart_times and workflow.get_rule)
 RETRIES = 0 if not IS_MAIN else sys.maxsize if CAN_END_RETRIES else 12
 
-with plain_messages():
+with plain_messages(for_children=True):
     STUDY = launch.open_study(CONFIG_FILES, INTERNALS.require("config_settings.config"))
     RESULTS, WORK, LEG, LOGS = STUDY.results, STUDY.work, STUDY.leg, STUDY.results / "logs"
     PREVIEW = launch.Preview(STUDY)

@@ -38,6 +38,11 @@ def test_a_study_of_40_rounds_finishes_and_continues(study):
     pd.testing.assert_frame_equal(study.training().loc[first.index], first)
 
 
+def test_a_readers_warning_is_shown_once(study):
+    study.configure(replay(dimers=[{"kind": "data", "path": str(ROOT / "data/water-ammonia")}]))
+    assert study.run("pool").count("stop at MP2, and are left out") == 1
+
+
 def test_a_warm_start_needs_no_refit_and_says_what_its_prior_has_seen(study, mirror):
     learning = {"prior": "pbe", "initial": 4, "batch_size": 4, "validation": 20}
     dimers = [{"kind": "public", "name": "S13x8"}]

@@ -1,9 +1,14 @@
 """What d3gp says to its users when something is wrong."""
 
+import os
 import sys
 import warnings
+import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+
+_SHOWN = "D3GP_SHOWN_WARNINGS"
+_MOST_SHOWN = 10_000  # characters; the environment has its limits
 
 
 class InputError(ValueError):
@@ -39,10 +44,21 @@ def located(place: object) -> Iterator[None]:
 
 
 @contextmanager
-def plain_messages() -> Iterator[None]:
-    """Show warnings as single lines, and end on a user's mistake without a traceback."""
+def plain_messages(for_children: bool = False) -> Iterator[None]:
+    """Show warnings as single lines, and end on a user's mistake without a traceback.
+
+    With `for_children`, processes that start later do not repeat these warnings.
+    """
+
+    def show(message: object, *_: object, **__: object) -> None:
+        mark, shown = f"{zlib.crc32(ascii(str(message)).encode()):08x} ", os.environ.get(_SHOWN, "")
+        if mark not in shown:
+            say(f"warning: {message}")
+            if for_children:
+                os.environ[_SHOWN] = (mark + shown)[:_MOST_SHOWN]
+
     with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+        warnings.showwarning = show
         try:
             yield
         except InputError as error:
