@@ -9,6 +9,7 @@ from d3gp.qm.engines.pyscf.shared import Shared, centres_of
 from d3gp.qm.single_point import Level, SinglePoint
 
 MEMORY_SHARE = 0.7  # PySCF treats max_memory as a hint, and overshoots it
+ROUGH_GRID = 0  # the level for a start, and for DFT's cycles
 
 
 def build_molecule(point: SinglePoint, memory_mb: int, atoms: tuple | None = None) -> gto.Mole:
@@ -34,7 +35,7 @@ def build_field(molecule: gto.Mole, level: Level, shared: Shared) -> scf.hf.SCF:
     if level.kind == "dft":
         from pyscf import dft  # loading libxc takes time that the other methods need not spend
 
-        from d3gp.qm.engines.pyscf.two_grids import ROUGH_GRID, TwoGrids
+        from d3gp.qm.engines.pyscf.two_grids import TwoGrids
 
         field = dft.RKS(molecule, xc=level.method)
         field.disp = False  # d3gp adds dispersion itself

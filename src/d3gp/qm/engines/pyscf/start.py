@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 from pyscf import gto, scf
 
-from d3gp.qm.engines.pyscf.field import MEMORY_SHARE, build_field, build_molecule
+from d3gp.qm.engines.pyscf.field import MEMORY_SHARE, ROUGH_GRID, build_field, build_molecule
 from d3gp.qm.engines.pyscf.shared import Shared, centres_of, scf_key
 from d3gp.qm.single_point import Fragment, SinglePoint
 
-_ROUGH_GRID, _ROUGH_TOLERANCE, _ROUGH_CYCLES = 0, 1e-6, 30
+_ROUGH_TOLERANCE, _ROUGH_CYCLES = 1e-6, 30
 
 
 def starting_orbitals(point: SinglePoint, molecule: gto.Mole, shared: Shared) -> np.ndarray | None:
@@ -45,7 +45,7 @@ def _occupied(point: SinglePoint, memory_mb: int) -> np.ndarray:
     molecule = build_molecule(point, memory_mb)
     if molecule.nelectron == 0:
         return np.zeros((molecule.nao, 0))
-    level = replace(point.level, settings=point.level.settings | {"grid": _ROUGH_GRID})
+    level = replace(point.level, settings=point.level.settings | {"grid": ROUGH_GRID})
     field: scf.hf.SCF = build_field(molecule, level, Shared())
     field.run(conv_tol=_ROUGH_TOLERANCE, max_cycle=_ROUGH_CYCLES, conv_check=False, verbose=0)
     return field.mo_coeff[:, field.mo_occ > 0]

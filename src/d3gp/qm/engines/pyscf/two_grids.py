@@ -12,7 +12,6 @@ from pyscf import dft, scf
 
 from d3gp.qm.engines.pyscf.grid import Integrals, KeptGrid
 
-ROUGH_GRID = 0
 _ROUGH_TOLERANCE, _TOLERANCE = 1e-5, 1e-8  # hartree; the two grids' minima differ by more than the first
 # Hartree gained since the last correction. The error is thousandths of that, and hundredths for a meta-GGA.
 _SETTLED, _SETTLED_WITH_TAU = 1e-4, 3e-5
