@@ -1,5 +1,6 @@
 """The exact GP for one pair of molecules: its mathematics, and the models that it makes."""
 
+from collections import Counter
 from dataclasses import replace
 from itertools import islice
 
@@ -10,6 +11,7 @@ from scipy.stats import multivariate_normal, norm
 from sklearn.gaussian_process.kernels import Matern
 
 from d3gp import Model
+from d3gp.datasets.public_sets import PublicSet
 from d3gp.learning import metrics
 from d3gp.learning.few_labels.hyperprior import mean_factors
 from d3gp.learning.few_labels.kernel import LENGTHS, Kernel, Points
@@ -111,6 +113,20 @@ def test_the_labels_decide_how_far_the_prior_is_trusted(prior):
     missed, sigma = errors(Model.train(shrunk[::19], prior=prior), shrunk)
     assert np.abs(missed).mean() < 0.1 * np.abs(errors(prior, shrunk)[0]).mean()
     assert metrics.coverage(missed, 2 * sigma) > 0.88
+
+
+@pytest.mark.long
+@pytest.mark.filterwarnings("ignore:left out")
+def test_sigma_holds_for_the_broad_contacts_of_larger_molecules(d442x10, mirror):
+    prior, ssi = Model.train(list(d442x10.values())[::4]), PublicSet("SSI").read(mirror)
+    molecules, within = prior.featurizer.describe(ssi).parts["molecules"], []
+    for commonest, _ in Counter(molecules).most_common(3):
+        pool = [dimer for dimer, own in zip(ssi, molecules, strict=True) if own == commonest][:150]
+        picked = [row for row, _ in prior.batch(pool, 8)]
+        model = Model.train([pool[row] for row in picked], prior=prior)
+        missed, sigma = errors(model, [dimer for row, dimer in enumerate(pool) if row not in picked])
+        within.append(metrics.coverage(missed, 2 * sigma))
+    assert min(within) > 0.92
 
 
 def test_labels_of_one_pair_make_no_model_surer_of_another(prior, warm):

@@ -13,7 +13,7 @@ import numpy as np
 
 from d3gp.learning.scaled_kernel import RATE, scaled_distances
 
-LENGTHS = np.array([2.0, 0.5, 0.125])  # of the Matérn 5/2 kernels; stored models depend on them
+LENGTHS = np.array([2.0, 0.5, 0.04])  # of the Matérn 5/2 kernels; stored models depend on them
 
 _STRETCHES = np.sqrt(5) / (RATE * LENGTHS)
 _WAVES, _SLOWEST, _FASTEST = 256, 0.15, 150.0
