@@ -21,8 +21,8 @@ _OF_FEATURES, _OF_SKETCH, _OF_WHITE, _OF_SIDE = 0.1, 0.15, 1e-4, 0.3
 _OF_ELECTROSTATICS, _MOST_ELECTROSTATICS = 1.0, 100.0
 # By length and amplitude. The error is smooth, except on a repulsive wall, where the first amplitude is the largest.
 _OF_LENGTHS = np.array([[0.7, 0.7, 0.7, 0.7, 0.7], [0.05, 0.005, 0.002, 0.01, 0.01], [5e-3, 5e-4, 1e-4, 1e-4, 1e-3]])
-# The direction of a broad contact averages over many atom pairs, so more of the error varies within the shortest length.
-_OF_BROAD, _BROAD = np.outer([0.0, 0.0, 0.03], [1, 1, 1, 0, 0]), 25.0
+# The direction of a broad contact averages over many atom pairs, so more of its error varies at short lengths.
+_OF_BROAD, _NARROW_AND_BROAD = np.outer([0.0, 0.5, 0.15], [1, 1, 1, 0, 0]), (8.0, 20.0)
 _OF_SIDE_LENGTHS = np.array([[0.7], [0.05], [0.005]])
 _OF_GAP_LENGTHS, _OF_GAP_WHITE = np.array([0.8, 0.1, 0.0]), 0.01
 _GAP = 0.15  # the coupled-cluster correction, over the dispersion energy
@@ -64,7 +64,7 @@ def fit_few(
     if doubts is None:
         doubts = expected_of(None, parts, side).sigma(False)
     both = points_of(parts, below), points_of(parts, below, side)
-    of_lengths = _OF_LENGTHS + _OF_BROAD * min(np.median(parts["breadth"]) / _BROAD, 1.0) ** 2
+    of_lengths = _OF_LENGTHS + _OF_BROAD * np.interp(np.median(parts["breadth"]), _NARROW_AND_BROAD, (0.0, 1.0))
     kernels = tuple(_guess(points, doubts, of_lengths) for points in both)
     gaps = () if e_mp2 is None else tuple(_guess_of_gap(points, _GAP * training.e_disp) for points in both)
     guess = FewLabelCorrection(labelled, kernels, gaps, prior, _FOREIGN_SHARE if foreign else 1.0)
