@@ -1,13 +1,20 @@
+from dataclasses import replace
+
 import pandas as pd
 import pytest
 import yaml
 from doubles.stand_in_orca import toy_energies
+from helpers import ROOT
 
 from d3gp.config.files import load_config
+from d3gp.dispersion.damping import PBE_D3BJ
 from d3gp.qm.single_point import Energies
 from d3gp.qm.store import Record, Store
+from d3gp.report.analysis import Analysis, save_analysis
 from d3gp.report.catalogue import FIGURES
 from d3gp.study.labels.levels import protocol_of
+from d3gp.study.labels.reference_data import read_reference_data
+from d3gp.study.study import Study
 
 
 def figure_files(study, run):
@@ -27,6 +34,17 @@ def fill_store(study, dimers):
     for point in (p for dimer in dimers for trio in protocol.single_points(dimer).values() for p in trio):
         energies = toy_energies([xyz for _, *xyz in point.atoms], point.level.method.upper(), point.level.basis.upper())
         store.put(Record(point, Energies(*energies, "6.0.1"), 1.0, 1, 100, "", ""))
+
+
+def test_too_few_full_labels_leave_the_figures_to_those_at_mp2(tmp_path):
+    full, at_mp2 = (read_reference_data(ROOT / "data/water-ammonia" / level) for level in ("", "mp2"))
+    replace(full, dimers=full.dimers[:15]).save(tmp_path)
+    at_mp2.save(tmp_path / "mp2")
+    study = Study(load_config([ROOT / "config/water-ammonia.yaml"]))
+    save_analysis(study, tmp_path, PBE_D3BJ, tmp_path / "analysis.npz")
+    analysis = Analysis.load(study, tmp_path, tmp_path / "analysis.npz")
+    assert analysis.e_ref.tolist() == [dimer.e_ref for dimer in at_mp2.dimers]
+    assert "ccsd" not in analysis.source
 
 
 @pytest.mark.long

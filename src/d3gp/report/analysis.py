@@ -20,7 +20,7 @@ from d3gp.learning.matern import MaternKernel, fit_matern
 from d3gp.molecules.dimer import Dimer
 from d3gp.study.history import History
 from d3gp.study.labels.reference_data import ReferenceData, read_reference_data
-from d3gp.study.study import Study
+from d3gp.study.study import MP2_FOLDER, Study
 
 PAPER_FEATURES = ("hist", "eig")
 INITIAL_POINTS = 8
@@ -46,7 +46,7 @@ class Analysis:
 
     @classmethod
     def load(cls, study: Study, data_folder: Path, path: Path) -> "Analysis":
-        data = read_reference_data(data_folder)
+        data = _labels_in(data_folder)
         with archive.opened(path, _FORMAT, "analysis") as (header, arrays):
             features = {kind: Described(data.dimers, {"x": arrays[kind]}, arrays["e_disp"]) for kind in PAPER_FEATURES}
             sets = {role: arrays[role] for role in ("refit", "train", "near", "far")}
@@ -106,8 +106,15 @@ class Analysis:
         )
 
 
+def _labels_in(folder: Path) -> ReferenceData:
+    """A study at two levels may have enough only at MP2. Each figure names its reference."""
+    full = read_reference_data(folder)
+    at_mp2 = len(full.dimers) < _FEWEST_DIMERS and (folder / MP2_FOLDER).exists()
+    return read_reference_data(folder / MP2_FOLDER) if at_mp2 else full
+
+
 def save_analysis(study: Study, data_folder: Path, study_damping: Damping, path: Path) -> None:
-    dimers, config = read_reference_data(data_folder).dimers, study.config
+    dimers, config = _labels_in(data_folder).dimers, study.config
     if len(dimers) < _FEWEST_DIMERS:
         raise InputError(
             f"the figures need {_FEWEST_DIMERS} labelled dimers, and this study has {len(dimers)}. "

@@ -32,7 +32,7 @@ class ReferenceData:
         energies = pd.DataFrame([(d.id, d.e_dft, d.e_ref) for d in self.dimers], columns=["id", "e_dft", "e_ref"])
         write_csv(folder / "energies.csv", energies.join(self.components, on="id"))
         stamp = {"format": FORMAT, "digest": data_digest(self.dimers), "dimers": len(self.dimers)}
-        write_json(folder / "provenance.json", stamp | self.provenance)
+        write_json(folder / "provenance.json", stamp | self.provenance | stamp)  # first, and never an older one
 
 
 def read_provenance(folder: Path) -> dict[str, Any]:
