@@ -1,10 +1,13 @@
 """Whole studies, replayed on pools of one pair of molecules in many orientations."""
 
+import tempfile
+from collections import defaultdict
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from common import quietly_in_new_folder
+from accuracy import atlas
+from common import public, quietly_in_new_folder
 
 from d3gp import Damping, Model
 from d3gp.common import archive
@@ -22,7 +25,8 @@ from d3gp.study.study import Study
 DATA = Path(__file__).parents[1] / "data"
 # The thresholds were fixed before the pools had energies. The last pool takes no part in development.
 POOLS = {"hydrogen-bonded": 0.05, "ionic": 0.05, "dispersion-bound": 0.02}
-SIZE, SEEDS = 150, (1, 2, 3)
+SEEDS = (1, 2, 3)
+RESIDUE_PAIRS, OF_EACH, THEIR_THRESHOLD = 6, 200, 0.04
 LEARNING = {"initial": 4, "batch_size": 4}
 
 
@@ -37,13 +41,19 @@ class Outcome(NamedTuple):
     sigma_with_dft: np.ndarray
 
 
-def replay(folder, stop, seed=1, sparse=False, subsets=None, knows_dft=False, **learning):
+def from_data(folder, subsets=None):
+    """A pool: its set in a config, and its dimers."""
+    dimers = [dimer for dimer in read_reference_data(folder).dimers if not subsets or dimer.subset in subsets]
+    return {"kind": "data", "path": str(folder)}, dimers
+
+
+def replay(source, stop, seed=1, sparse=False, knows_dft=False, **learning):
     """The loop as the workflow runs it. `sparse` takes the GP for many kinds of molecule, as release 1.1 did.
 
     With `knows_dft`, the tolerances come from the DFT of the whole pool, at no cost, in place of GFN2-xTB.
     """
-    pool = DimerFile.of(d for d in read_reference_data(folder).dimers if not subsets or d.subset in subsets)
-    settings = {"labels": "replay", "dimers": [{"kind": "data", "path": str(folder)}], "refit": {"enabled": False}}
+    pool = DimerFile.of(source[1])
+    settings = {"labels": "replay", "dimers": [source[0]], "refit": {"enabled": False}}
     study = Study(Config(**settings, seed=seed, learning=LEARNING | learning, stop={"max_rounds": 99} | stop))
     with quietly_in_new_folder():
         if knows_dft:
@@ -84,16 +94,30 @@ COLUMNS = "Labels at the stop", "Cost in full labels", "MAE from geometry", "Wit
 def warm_against_cold():
     yield "Pool", "Start", *COLUMNS
     for name, threshold in POOLS.items():
-        folder, stop = DATA / "pools" / name, {"threshold": threshold}
-        if not folder.exists() or len(read_reference_data(folder).dimers) < SIZE:
-            continue
+        pool, stop = from_data(DATA / "pools" / name), {"threshold": threshold}
         title = f"{name}, threshold {threshold}"
         for gp, sparse in (("sparse GP", True), ("", False)):
-            cold = [replay(folder, stop, seed, sparse) for seed in SEEDS]
+            cold = [replay(pool, stop, seed, sparse) for seed in SEEDS]
             yield title, ", ".join(filter(None, ("Cold", gp))), *row_of(cold)
-            yield "", ", ".join(filter(None, ("Warm", gp))), *row_of([replay(folder, stop, 1, sparse, prior="pbe")])
+            yield "", ", ".join(filter(None, ("Warm", gp))), *row_of([replay(pool, stop, 1, sparse, prior="pbe")])
             title = ""
-        yield "", "Warm, `relative: 0.02`", *row_of([replay(folder, stop | {"relative": 0.02}, prior="pbe")])
+        yield "", "Warm, `relative: 0.02`", *row_of([replay(pool, stop | {"relative": 0.02}, prior="pbe")])
+
+
+def residue_pairs():
+    """The commonest neutral pairs of molecules in SSI. The ready models have seen those, so the prior is another."""
+    prior, stop, alike = Model.train(atlas()), {"threshold": THEIR_THRESHOLD}, defaultdict(list)
+    neutral = [dimer for dimer in public("SSI") if not dimer.charge_a and not dimer.charge_b]
+    for dimer, molecules in zip(neutral, prior.featurizer.describe(neutral).parts["molecules"], strict=True):
+        alike[molecules].append(dimer)
+    commonest = sorted(alike.values(), key=len, reverse=True)[:RESIDUE_PAIRS]
+    pools = [({"kind": "public", "name": "SSI"}, dimers[:OF_EACH]) for dimers in commonest]
+    yield "Start", *COLUMNS
+    with tempfile.TemporaryDirectory() as folder:
+        prior.save(path := f"{folder}/prior.npz")
+        yield "Cold, sparse GP", *row_of([replay(pool, stop, sparse=True) for pool in pools])
+        yield "Cold", *row_of([replay(pool, stop) for pool in pools])
+        yield "Warm", *row_of([replay(pool, stop, prior=path) for pool in pools])
 
 
 def savings():
@@ -110,5 +134,5 @@ def savings():
         title = f"`{pool}`, threshold {threshold}"
         for name, (relative, options) in settings.items():
             stop = {"threshold": threshold, "relative": relative}
-            yield title, name, *row_of([replay(DATA / pool, stop, subsets=subsets, prior="pbe", **options)])
+            yield title, name, *row_of([replay(from_data(DATA / pool, subsets), stop, prior="pbe", **options)])
             title = ""

@@ -35,6 +35,7 @@ BENCHMARKS = {
     "replay": replay.against_random,
     "warm": replay.warm_against_cold,
     "pools": pools.warm_against_cold,
+    "residues": pools.residue_pairs,
     "savings": pools.savings,
     "x23": crystals.lattice_energies,
     "cutoff": limits.cutoff,
