@@ -31,6 +31,7 @@ reference:
   hf_exponent: 1.63
   correlation_exponent: 3.0
   keywords: []
+conformers: {}
 dispersion: {model: d3bj}
 refit:
   enabled: false
