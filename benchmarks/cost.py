@@ -81,7 +81,7 @@ def default_study():
     study = launch.open_study([], {})
     history = History.load(study.history_file)
     errors = read_json(study.results / "summary.json")["errors"]["validation"]
-    size = f"{len(history.batches)} rounds, {len(history.requested)} dimers"
+    size = f"{len(history.batches)} round{'s' * (len(history.batches) != 1)}, {len(history.requested)} dimers"
     yield f"The default study: wall time, {size}", f"{wall:.0f} s"
     yield "Lines that it prints, not on a terminal", len(said.splitlines())
     mae = f"{errors['with_gp']['mae']:.4f} against {errors['without_gp']['mae']:.4f}"
