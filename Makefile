@@ -44,9 +44,10 @@ bench: install
 	$(BIN)/python benchmarks/run.py $(ONLY)
 
 # Rewrites docs/claims.md.
+CLAIMED := miniature s66x8 d442x10 pentane-ethyne-figures
 claims: install
-	for study in miniature s66x8 d442x10; do $(BIN)/snakemake figures --cores 2 --configfile config/$$study.yaml || exit 1; done
-	$(BIN)/python benchmarks/claims.py miniature s66x8 d442x10
+	for study in $(CLAIMED); do $(BIN)/snakemake figures --cores 2 --configfile config/$$study.yaml || exit 1; done
+	$(BIN)/python benchmarks/claims.py $(CLAIMED)
 
 # Retrains the ready models and their basis terms in the package. Each is megabytes, so commit them rarely.
 models: install
