@@ -2,8 +2,7 @@
 
 import sys
 
-from common import ROOT
-from run import markdown as table
+from common import ROOT, markdown_table
 
 from d3gp.common.tables import read_own_csv
 from d3gp.learning import metrics
@@ -54,7 +53,7 @@ def errors(predictions, labels):
 def own_pair():
     predictions, labels = (read_own_csv(DATA / f"{name}.csv").set_index("id") for name in ("predictions", "energies"))
     loose = predictions.loc[predictions["sigma"] > min(PAPERS_LABELS), "sigma"]
-    tables = {"rounds": table(list(rounds())), "errors": table(list(errors(predictions, labels)))}
+    tables = {"rounds": markdown_table(rounds()), "errors": markdown_table(errors(predictions, labels))}
     return PAGE.format(full=len(labels), loose=len(loose), loosest=loose.max(), **tables)
 
 

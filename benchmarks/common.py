@@ -26,6 +26,11 @@ def public(name):
     return PublicSet(name).read(DOWNLOADS)
 
 
+def markdown_table(rows):
+    header, *body = rows
+    return "".join(f"| {' | '.join(map(str, row))} |\n" for row in (header, ["---"] * len(header), *body))
+
+
 def timed(function, *arguments, repeats=1):
     """The shortest time in seconds, and the result."""
     times = []

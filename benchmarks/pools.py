@@ -52,8 +52,9 @@ def replay(source, stop, seed=1, sparse=False, knows_dft=False, **learning):
 
     With `knows_dft`, the tolerances come from the DFT of the whole pool, at no cost, in place of GFN2-xTB.
     """
-    pool = DimerFile.of(source[1])
-    settings = {"labels": "replay", "dimers": [source[0]], "refit": {"enabled": False}}
+    entry, labelled = source
+    pool = DimerFile.of(labelled)
+    settings = {"labels": "replay", "dimers": [entry], "refit": {"enabled": False}}
     study = Study(Config(**settings, seed=seed, learning=LEARNING | learning, stop={"max_rounds": 99} | stop))
     with quietly_in_new_folder():
         if knows_dft:

@@ -19,7 +19,7 @@ import replay
 import scale
 import settling
 import speed
-from common import ROOT
+from common import ROOT, markdown_table
 
 BENCHMARKS = {
     "unseen": accuracy.unseen_systems,
@@ -62,14 +62,9 @@ BENCHMARKS = {
 PAGE = ROOT / "docs/benchmarks.md"
 
 
-def markdown(rows):
-    header, *body = rows
-    return "".join(f"| {' | '.join(map(str, row))} |\n" for row in (header, ["---"] * len(header), *body))
-
-
 if __name__ == "__main__":
     for name in sys.argv[1:] or BENCHMARKS:
-        table = markdown(list(BENCHMARKS[name]()))
+        table = markdown_table(BENCHMARKS[name]())
         print(table, flush=True)
         place = re.compile(f"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.S)
         PAGE.write_text(place.sub(f"\n{table}\n", PAGE.read_text(), count=1))
